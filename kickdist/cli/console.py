@@ -1,0 +1,30 @@
+"""How commands talk: data goes to stdout, everything else to stderr."""
+
+import logging
+import sys
+
+import typer
+
+from kickdist.errors import KickdistError
+
+USER_ERROR_STATUS = 2
+
+
+class _Stderr(logging.Handler):
+    """Looks up `sys.stderr` for each message, because a progress bar stands in for it while it runs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+def run(app: typer.Typer) -> None:
+    """Run a command line, showing kickdist's log, and a user's mistake as one line."""
+    log = logging.getLogger("kickdist")
+    log.handlers = [_Stderr()]
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        app()
+    except KickdistError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(USER_ERROR_STATUS)

@@ -1,0 +1,1 @@
+"""From a folder of samples to training examples."""

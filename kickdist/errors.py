@@ -1,0 +1,17 @@
+"""The error that users can act on."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class KickdistError(Exception):
+    """A problem with the user's input or machine. Its message is one line that says what to do."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> KickdistError:
+    """The error for a misspelt name: it offers the nearest match, or else lists the choices."""
+    choices = list(known)
+    if nearest := get_close_matches(name, choices, n=1):
+        return KickdistError(f"Unknown {kind} {name!r}. Did you mean {nearest[0]!r}?")
+    advice = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+    return KickdistError(f"Unknown {kind} {name!r}. {advice}")

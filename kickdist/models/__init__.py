@@ -1,0 +1,1 @@
+"""One folder per system, the layers they share, and the registry."""

@@ -1,0 +1,118 @@
+"""What the training loop needs from a system, and what it offers in return."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from kickdist.config import Config
+from kickdist.data.corpus import Corpus
+from kickdist.synth import Synth
+
+Figures = dict[str, Tensor]
+"""Scalars to log. They stay on the device until the loop reports them."""
+
+
+class Batch:
+    """The examples that one pass works on, and the only source of randomness in a step.
+
+    Every draw is made for the whole global batch and then cut to this pass's rows. So a run is the same
+    after a resume, on any number of ranks and with any accumulation.
+    """
+
+    def __init__(
+        self,
+        key: Sequence[int],
+        global_size: int,
+        rows: slice = slice(None),
+        device: torch.device | str = "cpu",
+        loss_scale: Tensor | float = 1.0,
+    ) -> None:
+        self.device = torch.device(device)
+        self.size = len(range(global_size)[rows])
+        self._global_size = global_size
+        self._rows = rows
+        self._loss_scale = loss_scale
+        self._random = np.random.default_rng(key)
+
+    def integers(self, high: int, *shape: int) -> np.ndarray:
+        """[size, *shape] from 0 to `high` - 1, on the host: for choosing examples."""
+        return self._random.integers(high, size=(self._global_size, *shape))[self._rows]
+
+    def uniform(self, *shape: int) -> Tensor:
+        """[size, *shape] from 0 to 1."""
+        return self.tensor(self._random.random((self._global_size, *shape), np.float32)[self._rows])
+
+    def normal(self, *shape: int) -> Tensor:
+        """[size, *shape] from the standard normal distribution."""
+        return self.tensor(self._random.standard_normal((self._global_size, *shape), np.float32)[self._rows])
+
+    def shared_integer(self, high: int) -> int:
+        """One number from 0 to `high` - 1 that is the same for the whole global batch."""
+        return int(self._random.integers(high))
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        """Move host data to the device without waiting for the device."""
+        data = torch.from_numpy(array)
+        return (data.pin_memory() if self.device.type == "cuda" else data).to(self.device, non_blocking=True)
+
+    def input_gradient(self, scores: Tensor, inputs: Tensor) -> Tensor:
+        """The gradient of summed `scores` by `inputs`, for a penalty. It does not underflow in fp16."""
+        (gradient,) = torch.autograd.grad(scores.float().sum() * self._loss_scale, inputs, create_graph=True)
+        return gradient.float() / self._loss_scale
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of training, as the loop hands it to a recipe."""
+
+    number: int
+    stage: int
+    alpha: float
+    """Weight of the newest stage: below 1 only during an α-fade."""
+    update: Callable[[str, Callable[[Batch], tuple[Tensor, Figures]]], None]
+    """`update(name, objective)` takes one optimiser step on network `name`, with the others frozen.
+
+    `objective` gives the mean loss over a `Batch` and further figures to log. The loop runs it under
+    mixed precision, once per accumulation pass, and averages its gradients over ranks.
+    """
+
+
+class Recipe(ABC):
+    """A system's networks, optimisers and training step."""
+
+    synth: Synth
+    """Holds the networks that make sound. The loop averages its weights and exports them."""
+    networks: dict[str, nn.Module]
+    """Everything that is trained, by name."""
+    stages: Sequence[str]
+    """A label for each stage of growth."""
+    batch_multiple: int = 1
+    """A pass must hold a multiple of this many examples."""
+
+    @abstractmethod
+    def optimiser(self, name: str) -> torch.optim.Optimizer:
+        """A new optimiser for network `name`. The loop scales its learning rate by the schedule."""
+
+    @abstractmethod
+    def prepare(self, corpus: Corpus) -> None:
+        """Take the training sounds. Called after the networks reach their device, at every (re)start."""
+
+    @abstractmethod
+    def step(self, step: Step) -> None:
+        """Train for one step, through `step.update`."""
+
+
+@dataclass(frozen=True)
+class System:
+    """One entry in the registry. `synth` and `recipe` take an instance of `config` and the class names."""
+
+    config: type[Config]
+    presets: Mapping[str, Mapping[str, Mapping[str, Any]]]
+    """Preset name → size → settings that differ from the defaults, nested as in a TOML file."""
+    synth: Callable[[Any, Sequence[str]], Synth]
+    recipe: Callable[[Any, Sequence[str]], Recipe]

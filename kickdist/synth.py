@@ -1,0 +1,61 @@
+"""What everything but the training loop needs from a system: seeds and controls in, audio out."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from kickdist.errors import KickdistError
+
+ControlValues = Mapping[str, float | str]
+
+
+@dataclass(frozen=True)
+class Control:
+    """A menu if it has `choices`, else a knob from `low` to `high`. With no default, the seed decides."""
+
+    name: str
+    description: str
+    default: float | str | None = None
+    low: float = 0.0
+    high: float = 1.0
+    choices: tuple[str, ...] = ()
+
+    def parse(self, value: float | str) -> float | str:
+        """Check a value that a user gave, as text or as a number."""
+        if self.choices:
+            if value not in self.choices:
+                raise KickdistError(f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}.")
+            return value
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not self.low <= number <= self.high:
+            raise KickdistError(
+                f"{self.name} must be a number from {self.low:g} to {self.high:g}, not {value!r}."
+            )
+        return number
+
+
+class Synth(nn.Module, ABC):
+    """The part of a system that makes sound. Its state dict is what a model file holds."""
+
+    controls: tuple[Control, ...] = ()
+    # How far the synth has grown. The loop sets both, and a model file records them.
+    stage: int = 0
+    alpha: float = 1.0
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
+    @abstractmethod
+    def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        """One sound per seed, [len(seeds), LENGTH] at 44.1 kHz whatever the stage.
+
+        `controls[i]` holds checked values for sound i. A sound depends on its own seed and controls alone.
+        """

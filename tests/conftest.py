@@ -1,0 +1,45 @@
+import logging
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from kickdist.cli import main
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    os.environ["KICKDIST_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real drums, reference figures and format samples."""
+    folder = os.environ.get("KICKDIST_TEST_DATA")
+    if not folder:
+        pytest.skip("KICKDIST_TEST_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run `kickdist ARG...` in this process; gives its `status`, `out` and `err`."""
+    for setting in ("handlers", "propagate"):
+        log = logging.getLogger("kickdist")
+        monkeypatch.setattr(log, setting, getattr(log, setting))
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["kickdist", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
+
+    return run
