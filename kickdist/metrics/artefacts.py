@@ -1,0 +1,64 @@
+"""The faults that listeners hear first in generated drums, and that Q misses.
+
+Each measure takes one-shots as [..., LENGTH] and gives decibels relative to each sound's peak.
+"""
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from kickdist.audio import LENGTH, RATE, Audio
+
+FLOOR_DB = -100.0
+"""Reported for anything quieter: about the noise of a 16-bit file."""
+
+TAIL_START = LENGTH // 2
+"""0.37 s: by now a kick has only its lows left."""
+NOISE_FROM_HZ = 1000
+"""Above the body of a kick and its strong harmonics."""
+TONES_FROM_HZ = 300
+"""Above any settled fundamental, which is a steady tone by design."""
+
+WINDOW = 2048
+"""46 ms, for bins of 22 Hz."""
+TONE_SURROUNDINGS = 31
+"""Bins whose median is the level that a tone stands out from."""
+TONE_PROMINENCE = 10.0
+"""A power ratio of 10 dB, which noise does not keep up in one bin."""
+
+
+def tail_noise_db(sounds: Audio) -> np.ndarray:
+    """Level of everything above 1 kHz in the second half of each sound."""
+    return np.apply_along_axis(_tail_noise_db, -1, sounds)
+
+
+def steady_tone_db(sounds: Audio) -> np.ndarray:
+    """Level of the strongest narrow tone above 300 Hz that lasts through most of the second half."""
+    return np.apply_along_axis(_steady_tone_db, -1, sounds)
+
+
+def _tail_noise_db(sound: Audio) -> float:
+    return _decibels(_tail_power(sound)[:, _bin(NOISE_FROM_HZ) :].sum(1).mean())
+
+
+def _steady_tone_db(sound: Audio) -> float:
+    lasting = np.median(_tail_power(sound), 0)
+    surroundings = ndimage.median_filter(lasting, TONE_SURROUNDINGS, mode="mirror")
+    is_tone = (lasting > TONE_PROMINENCE * surroundings) & (lasting == ndimage.maximum_filter(lasting, 3))
+    tone_power = ndimage.convolve(lasting, np.ones(5))  # The window spreads a tone over five bins.
+    return _decibels((tone_power * is_tone)[_bin(TONES_FROM_HZ) :].max())
+
+
+def _tail_power(sound: Audio) -> np.ndarray:
+    """[frames, bins], scaled so that a frame sums to its mean square."""
+    tail = sound[TAIL_START:].astype(np.float64) / (np.abs(sound).max() or 1)
+    window = signal.get_window("blackmanharris", WINDOW)
+    frames = np.lib.stride_tricks.sliding_window_view(tail, WINDOW)[:: WINDOW // 2]
+    return np.abs(fft.rfft(frames * window)) ** 2 * (2 / (WINDOW * (window**2).sum()))
+
+
+def _bin(hertz: float) -> int:
+    return round(hertz * WINDOW / RATE)
+
+
+def _decibels(power: float) -> float:
+    return float(10 * np.log10(max(power, 10 ** (FLOOR_DB / 10))))

@@ -1,0 +1,128 @@
+"""The model file: one .safetensors with a synth's weights and all that is needed to rebuild it."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from pydantic import BaseModel, Field, Json, NonNegativeInt, ValidationError
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+from kickdist import __version__
+from kickdist.config import Config
+from kickdist.errors import KickdistError
+from kickdist.files import write_file
+from kickdist.synth import Synth
+
+FORMAT = "kickdist"
+FORMAT_VERSION = 1
+SUFFIX = ".safetensors"
+BEST_MODEL = f"best{SUFFIX}"
+"""The model that a run folder or a search folder stands for."""
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """What a model file holds."""
+
+    weights: dict[str, Tensor]
+    config: dict[str, Any]
+    """The run's settings, for the system named by their `preset` to validate."""
+    controls: list[dict[str, Any]]
+    classes: tuple[str, ...]
+    stage: int
+    alpha: float
+    checksum: str
+    """SHA-256 of the weights, in hexadecimal."""
+    facts: dict[str, Any]
+    """What training knew about the model, such as its step and scores."""
+
+
+class _Metadata(BaseModel):
+    """Safetensors keeps text alone, so structures are JSON."""
+
+    config: Json[dict[str, Any]]
+    controls: Json[list[dict[str, Any]]]
+    classes: Json[tuple[str, ...]]
+    stage: NonNegativeInt
+    alpha: float = Field(ge=0, le=1)
+    checksum: str
+    facts: Json[dict[str, Any]]
+
+
+def write_model(
+    path: Path, synth: Synth, config: Config, classes: Sequence[str], facts: Mapping[str, object]
+) -> None:
+    """Write `synth` whole or not at all. The paths of this machine are left out of the config."""
+    # Copies, because safetensors refuses tensors that share memory.
+    weights = {
+        name: tensor.detach().to("cpu", copy=True).contiguous() for name, tensor in synth.state_dict().items()
+    }
+    metadata = {
+        "format": FORMAT,
+        "format_version": str(FORMAT_VERSION),
+        "kickdist_version": __version__,
+        "config": config.model_dump_json(exclude={"out": True, "data": {"folder"}}),
+        "controls": json.dumps([asdict(control) for control in synth.controls]),
+        "classes": json.dumps(list(classes)),
+        "stage": str(synth.stage),
+        "alpha": str(float(synth.alpha)),
+        "checksum": _checksum(weights),
+        "facts": json.dumps(dict(facts), default=float),
+    }
+    write_file(path, safetensors.torch.save(weights, metadata))
+
+
+def read_model(path: Path) -> ModelFile:
+    """Read and check a model file. Nothing in it is executed."""
+    try:
+        path.open("rb").close()  # For the system's own reason, which safetensors does not pass on.
+        with safe_open(path, "pt") as file:
+            metadata = _parse(path, file.metadata() or {})
+            # Copies, so that nothing stays mapped to a file that may be replaced.
+            weights = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+    except OSError as error:
+        raise KickdistError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except SafetensorError as error:
+        raise KickdistError(f"{path} is damaged, or is not a {SUFFIX} model file ({error}).") from error
+    if _checksum(weights) != metadata.checksum:
+        raise damaged(path, "its weights do not match their checksum")
+    for name, tensor in weights.items():
+        if not tensor.isfinite().all():
+            raise KickdistError(f"{path} has NaN or infinite weights in {name}. Use an earlier model.")
+    return ModelFile(weights, **dict(metadata))
+
+
+def damaged(path: Path, cause: str) -> KickdistError:
+    """The error for a model file whose contents cannot be right."""
+    return KickdistError(f"{path} is damaged: {cause}. Copy or train it again.")
+
+
+def _parse(path: Path, metadata: Mapping[str, str]) -> _Metadata:
+    if metadata.get("format") != FORMAT:
+        raise KickdistError(f"{path} is not a kickdist model. Use the {BEST_MODEL} of a run.")
+    version = metadata.get("format_version", "")
+    if not version.isdecimal():
+        raise damaged(path, "it has no format version")
+    if int(version) > FORMAT_VERSION:
+        raise KickdistError(
+            f"{path} comes from a newer kickdist (model format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). Upgrade kickdist."
+        )
+    try:
+        return _Metadata.model_validate(metadata)
+    except ValidationError as error:
+        raise damaged(path, f"its {error.errors()[0]['loc'][0]} entry is missing or unreadable") from error
+
+
+def _checksum(weights: Mapping[str, Tensor]) -> str:
+    digest = hashlib.sha256()
+    for name, tensor in sorted(weights.items()):
+        digest.update(f"{name} {tensor.dtype} {list(tensor.shape)}".encode())
+        digest.update(tensor.flatten().view(torch.uint8).numpy().data)
+    return digest.hexdigest()
