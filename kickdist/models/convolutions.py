@@ -1,0 +1,225 @@
+"""Convolutions that change the sample rate, several times faster than their plain forms.
+
+Signals are time-major, [batch, time, channels]. Cut into blocks of a few samples, such a signal is a
+shorter one with more channels, at no cost. Each layer here *folds* its taps into a stride-1 convolution
+between blocks, so nothing is ever computed on repeated samples or inserted zeros. Parameters keep the
+shapes of `nn.Conv1d` and `nn.ConvTranspose1d`.
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from scipy import fft, signal
+from torch import Tensor, nn
+from torch.nn import functional
+
+Upsampling = Literal["nearest", "linear", "transposed"]
+
+MIN_CHANNELS = 16
+"""Blocks grow until both sides have this many channels: fewer leave the vector units idle."""
+SINC_TAPS = 16
+"""Length of the resampling filter, in samples at the lower rate."""
+SINC_KAISER_BETA = 7.0
+"""Keeps aliases and images about 70 dB down."""
+
+
+def fold_matrix(taps: int, interpolator: np.ndarray, up: int, down: int, block: int) -> Tensor:
+    """How much each tap weighs in a convolution between blocks: [taps, outputs, span, inputs].
+
+    The plain form spreads input i over the samples from `up` × i on (centred, if `interpolator` is longer
+    than `up`), correlates with centred taps and keeps every `down`-th result. A block has `block` × `down`
+    inputs and `block` × `up` outputs, and sees `span` blocks around it.
+    """
+    inputs, outputs = block * down, block * up
+    lead = max(len(interpolator) - up, 0) // 2
+    reach = -(-(taps // 2 + lead) // (inputs * up))
+    tap, output, source = np.ogrid[:taps, :outputs, -reach * inputs : (reach + 1) * inputs]
+    position = output * down + tap - taps // 2 - source * up + lead
+    weights = np.pad(interpolator, 1)[np.clip(position + 1, 0, len(interpolator) + 1)]
+    return torch.tensor(weights.reshape(taps, outputs, -1, inputs), dtype=torch.float32)
+
+
+def fold(weight: Tensor, matrix: Tensor) -> Tensor:
+    """[out, in, taps] → the channels-last kernel between blocks, [outputs × out, inputs × in, 1, span]."""
+    with torch.autocast("cuda" if weight.is_cuda else "cpu", enabled=False):
+        folded = torch.einsum("oik,kpsq->posqi", weight, matrix)
+    return folded.flatten(3).flatten(0, 1).contiguous().unsqueeze(1).permute(0, 3, 1, 2)
+
+
+def convolve_blocks(x: Tensor, kernel: Tensor, bias: Tensor | None, channels: int) -> Tensor:
+    """Apply a folded kernel: [batch, time, in] → [batch, new time, `channels`]."""
+    device = x.device.type
+    if device != "meta" and torch.is_autocast_enabled(device):
+        x = x.to(torch.get_autocast_dtype(device))
+    kernel = kernel.to(x.dtype)
+    blocks = x.reshape(len(x), 1, -1, kernel.shape[1]).permute(0, 3, 1, 2)  # [batch, block, 1, blocks]
+    if bias is not None:
+        bias = bias.to(x.dtype).repeat(len(kernel) // channels)
+    y = _Convolve.apply(blocks, kernel, bias, _KernelGradient.apply(blocks.detach(), kernel, bias))
+    return y.permute(0, 2, 3, 1).reshape(len(x), -1, channels)
+
+
+def _padding(kernel: Tensor) -> tuple[int, int]:
+    return 0, kernel.shape[-1] // 2
+
+
+class _Convolve(torch.autograd.Function):
+    """`conv2d` whose input gradient is an ordinary convolution too.
+
+    A gradient penalty differentiates that gradient again, which PyTorch's own rule does very slowly.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, kernel: Tensor, bias: Tensor | None, _outlet: Tensor) -> Tensor:
+        ctx.save_for_backward(kernel)
+        return functional.conv2d(x, kernel, bias, padding=_padding(kernel))
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, None, None, Tensor]:
+        if not ctx.needs_input_grad[0]:
+            return None, None, None, gradient
+        (kernel,) = ctx.saved_tensors
+        mirrored = kernel.transpose(0, 1).flip(-1).contiguous(memory_format=torch.channels_last)
+        return functional.conv2d(gradient, mirrored, padding=_padding(kernel)), None, None, gradient
+
+
+class _KernelGradient(torch.autograd.Function):
+    """The parameters' half of `_Convolve`: a node of its own, which autograd skips when it is not needed."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, kernel: Tensor, _bias: Tensor | None) -> Tensor:
+        ctx.save_for_backward(x, kernel)
+        return x.new_zeros(()).expand(len(x), len(kernel), *x.shape[2:])
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> tuple[None, Tensor | None, Tensor | None]:
+        x, kernel = ctx.saved_tensors
+        _, by_kernel, by_bias = torch.ops.aten.convolution_backward(
+            gradient,
+            x,
+            kernel,
+            bias_sizes=[len(kernel)],
+            stride=(1, 1),
+            padding=_padding(kernel),
+            dilation=(1, 1),
+            transposed=False,
+            output_padding=(0, 0),
+            groups=1,
+            output_mask=ctx.needs_input_grad,
+        )
+        return None, by_kernel, by_bias if ctx.needs_input_grad[2] else None
+
+
+class FoldedConv(nn.Module):
+    """A convolution with an odd number of taps and zero padding that multiplies the rate by `up` / `down`.
+
+    With `down` it is a strided `nn.Conv1d`. With `up` it is `nn.Upsample` and then `nn.Conv1d`, or
+    `nn.ConvTranspose1d`. The input's length must be a multiple of `MIN_CHANNELS` × `down`.
+    """
+
+    matrix: Tensor
+
+    def __init__(
+        self,
+        in_channels: int,
+        out_channels: int,
+        taps: int,
+        *,
+        up: int = 1,
+        down: int = 1,
+        upsampling: Upsampling = "nearest",
+        bias: bool = True,
+    ) -> None:
+        super().__init__()
+        self.out_channels = out_channels
+        self.transposed = upsampling == "transposed"
+        channels = (in_channels, out_channels) if self.transposed else (out_channels, in_channels)
+        self.weight = nn.Parameter(torch.empty(*channels, taps))
+        self.bias = nn.Parameter(torch.zeros(out_channels)) if bias else None
+        self.fan_in = in_channels * taps / (up if self.transposed else 1)
+        nn.init.normal_(self.weight, std=(2 / self.fan_in) ** 0.5)
+
+        block = 1
+        while block * min(in_channels * down, out_channels * up) < MIN_CHANNELS:
+            block *= 2
+        box = np.ones(up)
+        interpolator = {"nearest": box, "linear": np.convolve(box, box) / up, "transposed": box[:1]}
+        matrix = fold_matrix(taps, interpolator[upsampling], up, down, block)
+        self.register_buffer("matrix", matrix.flip(0) if self.transposed else matrix, persistent=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """[batch, time, in] → [batch, time × up / down, out]."""
+        weight = self.weight.transpose(0, 1) if self.transposed else self.weight
+        return convolve_blocks(x, fold(weight, self.matrix), self.bias, self.out_channels)
+
+
+class Resampler(nn.Module):
+    """Band-limited resampling of [batch, time] by a whole factor, without delay."""
+
+    up_kernel: Tensor
+    down_kernel: Tensor
+
+    def __init__(self, factor: int) -> None:
+        super().__init__()
+        sinc = signal.firwin(SINC_TAPS * factor + 1, 1 / factor, window=("kaiser", SINC_KAISER_BETA))
+        weight = torch.tensor(sinc, dtype=torch.float32).view(1, 1, -1)
+        up = fold(weight * factor, fold_matrix(len(sinc), np.ones(1), factor, 1, MIN_CHANNELS))
+        down = fold(weight, fold_matrix(len(sinc), np.ones(1), 1, factor, MIN_CHANNELS))
+        self.register_buffer("up_kernel", up, persistent=False)
+        self.register_buffer("down_kernel", down, persistent=False)
+
+    def up(self, audio: Tensor, times: int = 1) -> Tensor:
+        for _ in range(times):
+            audio = convolve_blocks(audio, self.up_kernel, None, 1).squeeze(2)
+        return audio
+
+    def down(self, audio: Tensor, times: int = 1) -> Tensor:
+        for _ in range(times):
+            audio = convolve_blocks(audio, self.down_kernel, None, 1).squeeze(2)
+        return audio
+
+
+class LongFilter(nn.Module):
+    """`nn.Conv1d(1, 1, taps, padding="same")` on [batch, time] by FFT, in float32. It starts as a wire."""
+
+    def __init__(self, taps: int, bias: bool = True) -> None:
+        super().__init__()
+        self.weight = nn.Parameter((torch.arange(taps) == (taps - 1) // 2).float().view(1, 1, taps))
+        self.bias = nn.Parameter(torch.zeros(1)) if bias else None
+
+    def forward(self, audio: Tensor) -> Tensor:
+        length, taps = audio.shape[-1], self.weight.shape[-1]
+        size = fft.next_fast_len(length + taps, real=True)
+        response = torch.fft.rfft(self.weight.flatten().flip(0).float(), size)
+        filtered = torch.fft.irfft(torch.fft.rfft(audio.float(), size) * response, size)
+        filtered = filtered.narrow(-1, taps // 2, length)
+        return filtered if self.bias is None else filtered + self.bias
+
+
+class _LeakyRelu(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, slope: float) -> Tensor:
+        y = functional.leaky_relu(x, slope)
+        ctx.save_for_backward(y)
+        ctx.slope = slope
+        return y
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        (y,) = ctx.saved_tensors
+        return torch.ops.aten.leaky_relu_backward(gradient, y.detach(), ctx.slope, True), None
+
+
+def leaky_relu(x: Tensor, slope: float) -> Tensor:
+    """PyTorch's own sends its second derivative, all zeros, back through the network. This sends none."""
+    return _LeakyRelu.apply(x, slope)
+
+
+def phase_shuffle(x: Tensor, shifts: Tensor) -> Tensor:
+    """Delay each example of [batch, time, channels] by its own number of samples, reflecting at the ends."""
+    last = x.shape[1] - 1
+    source = torch.arange(last + 1, device=x.device) - shifts[:, None]
+    source = last - (last - source.abs()).abs()
+    return x.gather(1, source[:, :, None].expand_as(x))

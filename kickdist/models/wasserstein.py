@@ -1,0 +1,45 @@
+"""The Wasserstein objective with a gradient penalty (WGAN-GP; Gulrajani et al., 2017)."""
+
+from collections.abc import Callable
+
+import torch
+from pydantic import NonNegativeFloat, PositiveInt
+from torch import Tensor
+
+from kickdist.recipe import Batch, Figures
+from kickdist.settings import Settings
+
+Score = Callable[[Tensor], Tensor]
+"""A critic: [copies × batch.size, ...] → one score each. Real and fake come as two copies in one call."""
+
+
+class WassersteinSettings(Settings):
+    critic_steps: PositiveInt = 5
+    """Updates of the critic for each update of the generator."""
+    penalty_weight: NonNegativeFloat = 10
+    """λ, the weight of the gradient penalty."""
+
+
+def gradient_penalty(score: Score, real: Tensor, fake: Tensor, batch: Batch) -> Tensor:
+    """Mean squared distance from 1 of the critic's slope, at random points between real and fake."""
+    share = batch.uniform(*[1] * (real.ndim - 1))
+    between = torch.lerp(real.float(), fake.float(), share).detach().requires_grad_()
+    slope = batch.input_gradient(score(between), between).flatten(1).norm(dim=1)
+    return (slope - 1).square().mean()
+
+
+def critic_loss(
+    score: Score, real: Tensor, fake: Tensor, batch: Batch, penalty_weight: float
+) -> tuple[Tensor, Figures]:
+    """The critic's loss, with its estimate of the Wasserstein distance and its penalty."""
+    real_scores, fake_scores = score(torch.cat([real, fake])).float().chunk(2)
+    distance = real_scores.mean() - fake_scores.mean()
+    if not penalty_weight:
+        return -distance, {"wasserstein": distance.detach()}
+    penalty = gradient_penalty(score, real, fake, batch)
+    figures = {"wasserstein": distance.detach(), "gradient_penalty": penalty.detach()}
+    return penalty_weight * penalty - distance, figures
+
+
+def generator_loss(score: Score, fake: Tensor) -> tuple[Tensor, Figures]:
+    return -score(fake).float().mean(), {}

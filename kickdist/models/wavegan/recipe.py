@@ -1,0 +1,70 @@
+"""One step of WaveGAN's training."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kickdist.audio import RATE
+from kickdist.data.corpus import Corpus
+from kickdist.data.layering import Examples
+from kickdist.models.wasserstein import critic_loss, generator_loss
+from kickdist.models.wavegan.networks import FIRST_LAYERS, GROWTH, LAST_STAGE, SHUFFLED_LAYERS, Critic
+from kickdist.models.wavegan.settings import WaveGanConfig
+from kickdist.models.wavegan.synth import WaveGanSynth
+from kickdist.recipe import Batch, Figures, Recipe, Step
+
+
+class WaveGanRecipe(Recipe):
+    stages = tuple(
+        f"{FIRST_LAYERS + stage} layers, {RATE / GROWTH ** (LAST_STAGE - stage):.0f} Hz"
+        for stage in range(LAST_STAGE + 1)
+    )
+
+    def __init__(self, config: WaveGanConfig, classes: Sequence[str] = ()) -> None:
+        self.config = config
+        synth = WaveGanSynth(config, classes)
+        self.synth, self.generator, self.critic = synth, synth.generator, Critic(config.model)
+        self.networks = {"generator": self.generator, "critic": self.critic}
+
+    def optimiser(self, name: str) -> torch.optim.Optimizer:
+        return self.config.optimiser.adam(name, self.networks[name])
+
+    def prepare(self, corpus: Corpus) -> None:
+        self.examples = Examples(corpus, self.config.layering, self.config.seed)
+
+    def step(self, step: Step) -> None:
+        for _ in range(self.config.objective.critic_steps):
+            step.update("critic", partial(self._critic_loss, step))
+        step.update("generator", partial(self._generator_loss, step))
+
+    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+        with torch.no_grad():
+            real, fake = self._real(step, batch), self._fake(step, batch)
+        score = partial(self._score, step, batch)
+        return critic_loss(score, real, fake, batch, self.config.objective.penalty_weight)
+
+    def _generator_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+        return generator_loss(partial(self._score, step, batch), self._fake(step, batch))
+
+    def _real(self, step: Step, batch: Batch) -> Tensor:
+        """Training sounds at the stage's rate, blended during an α-fade as the generator's are."""
+        sounds, _ = self.examples.draw(batch.integers(2**62))
+        resampler = self.critic.resampler
+        audio = resampler.down(batch.tensor(sounds), LAST_STAGE - step.stage).float()
+        if step.alpha < 1 and step.stage > 0:
+            audio = torch.lerp(resampler.up(resampler.down(audio)).float(), audio, step.alpha)
+        return audio
+
+    def _fake(self, step: Step, batch: Batch) -> Tensor:
+        latents = 2 * batch.uniform(self.config.model.latent_size) - 1
+        return self.generator(latents, step.stage, step.alpha)
+
+    def _score(self, step: Step, batch: Batch, audio: Tensor) -> Tensor:
+        """The critic's scores, with a new phase shuffle for every row."""
+        limit = self.config.model.phase_shuffle
+        draws = batch.integers(2 * limit + 1, len(audio) // batch.size, SHUFFLED_LAYERS) - limit
+        shifts = batch.tensor(np.concatenate(draws.swapaxes(0, 1))) if limit else None  # [rows, layers]
+        return self.critic(audio, step.stage, step.alpha, shifts)
