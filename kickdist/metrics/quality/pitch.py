@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.signal.windows import gaussian
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.filters import lowpass
@@ -14,12 +13,8 @@ TONE_HZ = 500  # noise above it would scramble the phase
 CORNERS_HZ = (20, 25, 65, 100)  # the score is 1, 0, 0 and 1 at these, and proportional to pitch beyond
 SPAN = 1000  # samples of the pitch curve that are averaged
 SETTLING = 25  # samples skipped after the curve's top when its lowest point follows within half a span
-
-# The author's smoothing: a Gaussian of σ = 2 centred in 601 points, then a moving average. All but the
-# middle 17 of those points are nearly zero, and only delay the curve.
-_GAUSSIAN = gaussian(17, 2) / gaussian(17, 2).sum()
-DELAY = (601 - len(_GAUSSIAN)) // 2  # samples
-AVERAGE = 256  # samples
+AVERAGE = 256  # samples in the moving average that smooths the curve
+DELAY = 300  # samples; all that the author's Gaussian of σ = 2 in 601 points adds to that smoothing
 
 
 @dataclass(frozen=True)
@@ -45,7 +40,7 @@ def track_pitch(audio: Audio) -> Pitch:
     end = tone_end(tone)
     if end <= DELAY:
         return Pitch(np.zeros(0), slice(0, 0))
-    frequency_hz = np.convolve(_instantaneous_hz(tone, end - DELAY), _GAUSSIAN)[: end - DELAY]
+    frequency_hz = _instantaneous_hz(tone.astype(np.float32), end - DELAY)
     running_sum = np.cumsum(np.concatenate([np.zeros(AVERAGE + DELAY), frequency_hz]))
     curve_hz = (running_sum[AVERAGE:] - running_sum[:-AVERAGE]) / AVERAGE
 
