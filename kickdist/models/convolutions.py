@@ -217,9 +217,26 @@ def leaky_relu(x: Tensor, slope: float) -> Tensor:
     return _LeakyRelu.apply(x, slope)
 
 
-def phase_shuffle(x: Tensor, shifts: Tensor) -> Tensor:
-    """Delay each example of [batch, time, channels] by its own number of samples, reflecting at the ends."""
-    last = x.shape[1] - 1
-    source = torch.arange(last + 1, device=x.device) - shifts[:, None]
-    source = last - (last - source.abs()).abs()
-    return x.gather(1, source[:, :, None].expand_as(x))
+class _Window(torch.autograd.Function):
+    """Cut `length` samples out of each example, from its own start. Its gradient is a window too."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, starts: Tensor, length: int) -> Tensor:
+        ctx.starts, ctx.length, ctx.slack = starts, x.shape[1], x.shape[1] - length
+        channels = x.shape[2]
+        windows = x.flatten(1).unfold(1, length * channels, channels)  # [batch, start, length × channels]
+        return windows[torch.arange(len(x), device=x.device), starts].view(len(x), length, channels)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        zeros = gradient.new_zeros(len(gradient), ctx.slack, gradient.shape[2])
+        padded = torch.cat([zeros, gradient, zeros], 1)
+        return _Window.apply(padded, ctx.slack - ctx.starts, ctx.length), None, None
+
+
+def phase_shuffle(x: Tensor, shifts: Tensor, limit: int) -> Tensor:
+    """Delay each example of [batch, time, channels] by -`limit` to `limit` samples, reflecting at the ends."""
+    length = x.shape[1]
+    first, head, middle, tail, last = x.split([1, limit, length - 2 * limit - 2, limit, 1], 1)
+    reflected = torch.cat([head.flip(1), first, head, middle, tail, last, tail.flip(1)], 1)
+    return _Window.apply(reflected, limit - shifts, length)

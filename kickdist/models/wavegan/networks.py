@@ -72,6 +72,7 @@ class Critic(nn.Module):
         )
         self.dense = nn.Linear(FRAMES * channels[-1], 1)
         self.sigmoid = settings.critic_sigmoid
+        self.shuffle_limit = settings.phase_shuffle
         self.resampler = Resampler(GROWTH)
 
     def forward(
@@ -88,7 +89,7 @@ class Critic(nn.Module):
         for index in range(FIRST_LAYERS + stage):
             x = leaky_relu(self.layers[index](x), LEAK)
             if shifts is not None and index < SHUFFLED_LAYERS:
-                x = phase_shuffle(x, shifts[:, index])
+                x = phase_shuffle(x, shifts[:, index], self.shuffle_limit)
         # Leaving weights out equals the thesis's filling of the features with zeros.
         weight = self.dense.weight[:, _dense_share(stage)]
         return functional.linear(x.flatten(1), weight, self.dense.bias).squeeze(1).float()

@@ -23,6 +23,7 @@ def _tiny(schedule: dict[str, Any]) -> Tables:
     return {
         "model": {"width": 1, "filter_taps": 16},
         "objective": {"critic_steps": 1},
+        "layering": {"pool": 8},
         "train": {"steps": 10, "batch_size": 4, "evaluations": 2, "evaluation_sounds": 8},
         "schedule": {**schedule, "stage_lengths": (1, 1, 1, 1, 1)},
     }
@@ -40,6 +41,7 @@ def _small(schedule: dict[str, Any]) -> Tables:
 
 def _full(schedule: dict[str, Any], epochs: tuple[int, ...]) -> Tables:
     return {
+        "layering": {"pool": 65536},
         "train": {"steps": sum(epochs) * STEPS_PER_EPOCH, "batch_size": 32, "ema_half_life": 0},
         "schedule": {**schedule, "stage_lengths": epochs},
     }

@@ -17,7 +17,7 @@ class WaveGanSettings(Settings):
     """How the generator raises the rate: by interpolation before each convolution, or by a transposed one."""
     filter_taps: NonNegativeInt = 512
     """Length of the learned filter that ends the generator; 0 leaves it out."""
-    phase_shuffle: int = Field(2, ge=0, lt=16)
+    phase_shuffle: int = Field(2, ge=0, le=7)
     """Largest random shift, in samples, after each of the critic's first four layers."""
     critic_sigmoid: bool = False
     """End the critic in a sigmoid, as the thesis does. A Wasserstein critic should have none."""
