@@ -1,0 +1,132 @@
+"""From the bytes of a file or an upload to samples. The content decides the format, never the name."""
+
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import soundfile
+
+from kickdist.audio import Audio
+from kickdist.audio.riff import mend
+from kickdist.errors import KickdistError
+
+MAX_BYTES = 200_000_000
+MAX_SECONDS = 60
+MAX_SAMPLES = 50_000_000
+"""Over all channels. A small compressed file could otherwise unpack to gigabytes."""
+MIN_RATE, MAX_RATE = 1_000, 768_000
+"""In Hz. A rate outside these comes from a damaged header."""
+MAX_LEVEL = 2.0**32
+"""Some programs scale float samples like integers. Anything beyond that is damage."""
+
+SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff", b"ID3", b".snd")
+"""How the files of the readable formats begin."""
+
+_IMPOSTORS = {
+    rb"version https://git-lfs": "it is a Git LFS pointer, not the audio (run `git lfs pull`)",
+    rb"(?i)\s*<(!doctype html|html|head|body)": "it is a web page, not audio (download it again)",
+    rb"PK\x03\x04|Rar!|7z\xbc\xaf|\x1f\x8b": "it is an archive, not audio (unpack it first)",
+    rb"(?s).{4}ftyp": "MP4 and M4A files cannot be read (convert it to WAV)",
+    rb"\x00\x05\x16\x07": "it is macOS metadata, not audio",
+}
+_UNKNOWN_FRAMES = 2**63 - 1
+"""What libsndfile reports for a stream whose header gives no length."""
+_SHORTFALL = re.compile(r"(?:data|SSND) : (\d+) \(should be (\d+)\)")
+"""How libsndfile's log notes that there are fewer bytes of samples than the header promises."""
+
+
+class UnreadableAudio(KickdistError):
+    """A file that holds no usable sound."""
+
+    def __init__(self, name: object, cause: str) -> None:
+        super().__init__(name, cause)
+        self.name = str(name)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"Cannot read {self.name}: {self.cause}."
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A file's samples as they are stored."""
+
+    channels: Audio  # [channels, frames]
+    rate: int
+    truncated: bool
+    """The file ends before its header says it should."""
+
+
+def decode(content: bytes, name: object) -> Recording:
+    """Decode a whole file, or raise `UnreadableAudio` about `name`. Limits are checked on the header."""
+    check_size(len(content), name)
+    try:
+        file = soundfile.SoundFile(_Stream(mend(content)))
+    except soundfile.LibsndfileError as error:
+        raise UnreadableAudio(name, _why_not_audio(content, error)) from error
+    with file:
+        frames = _frames_to_read(file, name)
+        try:
+            samples = file.read(frames, "float32", always_2d=True)
+        except soundfile.LibsndfileError as error:
+            raise UnreadableAudio(name, "its audio data is damaged or cut off") from error
+        _check_length(len(samples), file, name)
+        recording = Recording(np.ascontiguousarray(samples.T), file.samplerate, _is_truncated(file))
+    if samples.size == 0:
+        raise UnreadableAudio(name, "it has a header but no samples")
+    if not np.isfinite(samples).all():
+        raise UnreadableAudio(name, "it holds NaN or infinite samples")
+    if np.abs(samples).max() > MAX_LEVEL:
+        raise UnreadableAudio(name, "its samples are too large to be sound, so it is damaged")
+    return recording
+
+
+def check_size(size: int, name: object) -> None:
+    """Refuse a file by its size in bytes."""
+    if size == 0:
+        raise UnreadableAudio(name, "the file is empty")
+    if size > MAX_BYTES:
+        raise UnreadableAudio(name, f"it is {size / 1e6:.0f} MB, over the limit of {MAX_BYTES / 1e6:.0f} MB")
+
+
+class _Stream(io.BytesIO):
+    """Stays put when a damaged header points outside the file: libsndfile cannot take an exception."""
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        try:
+            return super().seek(offset, whence)
+        except (ValueError, OverflowError):
+            return self.tell()
+
+
+def _frames_to_read(file: soundfile.SoundFile, name: object) -> int:
+    if not MIN_RATE <= file.samplerate <= MAX_RATE:
+        raise UnreadableAudio(name, f"its header gives an impossible sample rate of {file.samplerate} Hz")
+    if file.frames == _UNKNOWN_FRAMES:
+        return min(MAX_SECONDS * file.samplerate, MAX_SAMPLES // file.channels) + 1
+    _check_length(file.frames, file, name)
+    return file.frames
+
+
+def _check_length(frames: int, file: soundfile.SoundFile, name: object) -> None:
+    seconds = frames / file.samplerate
+    if seconds > MAX_SECONDS:
+        raise UnreadableAudio(name, f"it is {seconds:.1f} s long, over the limit of {MAX_SECONDS} s")
+    if frames * file.channels > MAX_SAMPLES:
+        raise UnreadableAudio(name, f"its {file.channels} channels hold over {MAX_SAMPLES:,} samples")
+
+
+def _is_truncated(file: soundfile.SoundFile) -> bool:
+    shortfall = _SHORTFALL.search(file.extra_info)
+    # A stream that was written to a pipe promises the largest size it can, and is whole all the same.
+    return shortfall is not None and int(shortfall[2]) + 1 < int(shortfall[1]) <= MAX_BYTES
+
+
+def _why_not_audio(content: bytes, error: soundfile.LibsndfileError) -> str:
+    for start, cause in _IMPOSTORS.items():
+        if re.match(start, content[:256]):
+            return cause
+    if content.startswith(SIGNATURES):
+        return f"its header is damaged, cut off or of an unknown kind ({error.error_string.rstrip('.')})"
+    return "it is not audio in a known format (WAV, AIFF, FLAC, Ogg, MP3 or CAF)"

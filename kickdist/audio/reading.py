@@ -1,0 +1,85 @@
+"""From a file in any format to one mono sound at 44.1 kHz."""
+
+import logging
+import os
+import stat
+from pathlib import Path
+
+import numpy as np
+
+from kickdist.audio import RATE, Audio
+from kickdist.audio.decoding import Recording, UnreadableAudio, check_size, decode
+from kickdist.audio.resampling import resample
+from kickdist.audio.shaping import onset
+
+__all__ = ["UnreadableAudio", "file_content", "read", "read_bytes", "to_sound"]
+
+log = logging.getLogger(__name__)
+
+SILENCE_LEVEL = 2.0**-14
+"""-84 dBFS, two steps of a 16-bit file: a peak no higher than this is only dither."""
+
+LEADING_SILENCE_SECONDS = 0.01
+"""A shorter wait for the onset is part of how the sound was cut, and is kept."""
+
+CANCELLING_POWER = 0.25
+"""Channels cancel when their mean keeps less than this share of their power. Unrelated ones keep half."""
+
+
+def read(path: str | os.PathLike[str]) -> Audio:
+    """Read an audio file as mono float32 at 44.1 kHz, without leading silence and at its own level.
+
+    Raises `UnreadableAudio`, a `KickdistError`, if the file holds no usable sound.
+    """
+    return read_bytes(file_content(Path(path)), path)
+
+
+def read_bytes(content: bytes, name: object = "the upload") -> Audio:
+    """Like `read`, for a file that is already in memory. Messages call it `name`."""
+    recording = decode(content, name)
+    sound = to_sound(recording, name)
+    if recording.truncated:
+        log.warning("%s ends before its header says it should. Using the part that is there.", name)
+    return sound
+
+
+def file_content(path: Path) -> bytes:
+    """The bytes of a regular file within the size limit. Never waits on a pipe or a device."""
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            os.scandir(path).close()  # Being locked is the more useful thing to say of a folder.
+            raise UnreadableAudio(path, "it is a folder, not a file")
+        if not stat.S_ISREG(status.st_mode):
+            raise UnreadableAudio(path, "it is a pipe, socket or device, not a regular file")
+        check_size(status.st_size, path)
+        return path.read_bytes()
+    except FileNotFoundError as error:
+        cause = "it is a link to a file that is gone" if path.is_symlink() else "there is no such file"
+        raise UnreadableAudio(path, cause) from error
+    except OSError as error:
+        raise UnreadableAudio(path, (error.strerror or str(error)).lower()) from error
+
+
+def to_sound(recording: Recording, name: object) -> Audio:
+    """Mix a recording to mono, bring it to 44.1 kHz and remove its leading silence."""
+    mono = _mix(recording.channels)
+    if np.abs(mono).max() <= SILENCE_LEVEL:
+        raise UnreadableAudio(name, "it holds only silence")
+    sound = resample(mono, recording.rate, RATE)
+    if not sound.any():
+        raise UnreadableAudio(name, "it is too short to hold a sound")
+    start = onset(sound)
+    return sound[start:] if start > LEADING_SILENCE_SECONDS * RATE else sound
+
+
+def _mix(channels: Audio) -> Audio:
+    """The mean of the channels. If they cancel, those that oppose the loudest are inverted first."""
+    if len(channels) == 1:
+        return channels[0]
+    mean = channels.mean(axis=0)
+    powers = np.square(channels).mean(axis=1)
+    if np.square(mean).mean() >= CANCELLING_POWER * powers.mean():
+        return mean
+    opposed = channels @ channels[powers.argmax()] < 0
+    return np.where(opposed[:, None], -channels, channels).mean(axis=0)

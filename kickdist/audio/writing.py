@@ -1,0 +1,53 @@
+"""Writing WAV files. The same sound and tags always give the same bytes."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from kickdist.audio import RATE, Audio
+from kickdist.audio.riff import find_chunk
+from kickdist.errors import KickdistError, unknown
+from kickdist.files import write_file
+
+SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
+TAGS = ("title", "artist", "album", "comment", "copyright", "date", "genre", "software")
+
+
+def wav_bytes(audio: Audio, rate: int = RATE, bits: int = 24, tags: Mapping[str, str] | None = None) -> bytes:
+    """One mono sound as a WAV file of 16 or 24 bits, which clip at full scale, or of 32-bit floats."""
+    if bits not in SUBTYPES:
+        raise KickdistError(f"A WAV file has 16, 24 or 32 bits, not {bits}.")
+    if not np.isfinite(audio).all():
+        raise KickdistError("Cannot write a sound that holds NaN or infinite samples.")
+    buffer = io.BytesIO()
+    with soundfile.SoundFile(buffer, "w", rate, 1, SUBTYPES[bits], format="WAV") as wav:
+        for name, text in (tags or {}).items():
+            if name not in TAGS:
+                raise unknown("tag", name, TAGS)
+            if text:
+                setattr(wav, name, text.encode(errors="replace").decode())
+        wav.write(audio.astype(np.float32) if bits == 32 else _quantise(audio, bits))
+    return _without_timestamp(buffer.getvalue())
+
+
+def write_wav(
+    path: Path, audio: Audio, rate: int = RATE, bits: int = 24, tags: Mapping[str, str] | None = None
+) -> None:
+    """Write `wav_bytes` to `path`, whole or not at all."""
+    write_file(path, wav_bytes(audio, rate, bits, tags))
+
+
+def _quantise(audio: Audio, bits: int) -> np.ndarray:
+    """Round to the nearest step, in the top bits of an int32. libsndfile would round down, adding DC."""
+    steps = 2 ** (bits - 1)
+    rounded = np.clip(np.rint(audio.astype(np.float64) * steps), -steps, steps - 1)
+    return rounded.astype(np.int32) << (32 - bits)
+
+
+def _without_timestamp(wav: bytes) -> bytes:
+    """libsndfile notes the time in the second word of a float file's PEAK chunk."""
+    peak = find_chunk(wav, b"PEAK")
+    return wav if peak is None else wav[: peak.start + 4] + bytes(4) + wav[peak.start + 8 :]

@@ -1,0 +1,66 @@
+"""Work that is done once, however many runs and ranks ask for it at the same time."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from kickdist import __version__
+from kickdist.errors import KickdistError
+from kickdist.files import cache_folder, replacing
+
+CACHE_FORMAT = 1
+"""Raise this when reading, shaping, layering or Q changes between releases."""
+
+
+def digest(*parts: object) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+
+def cache_key(*parts: object) -> str:
+    """A hash of `parts` that also changes with the code that does the work."""
+    return digest(CACHE_FORMAT, __version__, *parts)
+
+
+@contextmanager
+def claimed_entry(source: str, state: object) -> Iterator[Path]:
+    """Lock the cache folder for `source` as it is in `state`, and remove those for its other states."""
+    home = cache_folder().absolute() / "corpora" / digest(source)
+    entry = home / cache_key(state)
+    with _locked(home):
+        for other in home.glob("*"):
+            if other != entry:
+                shutil.rmtree(other, ignore_errors=True)
+        entry.mkdir(parents=True, exist_ok=True)
+        yield entry
+
+
+def cached_array(path: Path, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    """The array stored at `path`, which is computed first if it is missing or damaged."""
+    with _locked(path):
+        try:
+            return np.load(path, allow_pickle=False)
+        except (FileNotFoundError, ValueError, EOFError):
+            array = compute()
+        with replacing(path) as partial, partial.open("wb") as file:
+            np.save(file, array, allow_pickle=False)
+        return array
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            yield
+    except OSError as error:
+        raise KickdistError(
+            f"Cannot use the cache in {cache_folder()}: {error.strerror or error}. "
+            "Set KICKDIST_CACHE to a folder with room that you can write to."
+        ) from error

@@ -1,0 +1,179 @@
+"""A folder of samples as a sequence of one-shots with classes."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio.finding import find_audio
+from kickdist.data.cache import cache_key, cached_array, digest
+from kickdist.data.parallel import spread
+from kickdist.data.preparing import Record
+from kickdist.data.store import Samples, Store, demo_store, folder_store
+from kickdist.errors import KickdistError
+from kickdist.metrics.quality import quality
+
+log = logging.getLogger(__name__)
+
+MIN_VALIDATION = 2
+"""The fewest sounds that have a spread."""
+MAX_VALIDATION = 256
+"""More would slow every evaluation and tell no more."""
+MIN_SOUNDS = 2 * MIN_VALIDATION
+LOOSE_CLASS = "other"
+"""The class of files that lie beside the sub-folders."""
+SECONDS_PER_QUALITY = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Corpus:
+    """One-shots in the order of their names. They stay on disk until they are asked for."""
+
+    records: tuple[Record, ...]
+    labels: np.ndarray
+    """Each sound's index into `classes`; all 0 when there are none."""
+    classes: tuple[str, ...]
+    samples: Samples
+    spans: np.ndarray
+    """[n, 2]: the start and length of each sound in `samples`."""
+
+    @classmethod
+    def of(cls, store: Store) -> Self:
+        records = tuple(record for record in store.records if record.used)
+        classes, labels = _classify([record.name for record in records])
+        lengths = np.array([record.samples for record in records], np.int64)
+        return cls(records, labels, classes, store.samples, np.c_[lengths.cumsum() - lengths, lengths])
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def __getitem__(self, index: int) -> Audio:
+        """float32 [LENGTH], starting at its onset, with a peak of 1."""
+        return self.samples.read(*self.spans[index])
+
+    def __iter__(self) -> Iterator[Audio]:
+        return (self[index] for index in range(len(self)))
+
+    def take(self, indices: Iterable[int]) -> Audio:
+        """float32 [n, LENGTH]."""
+        return np.array([self[index] for index in indices], np.float32).reshape(-1, LENGTH)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Each sound's path within the folder."""
+        return tuple(record.name for record in self.records)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the sounds and their classes, the same wherever the folder is."""
+        return digest([record.checksum for record in self.records], self.labels.tolist(), self.classes)
+
+    def qualities(self) -> np.ndarray:
+        """[n, 5]: Q1 to Q5 of each sound."""
+
+        def measure() -> np.ndarray:
+            log.info("Measuring the quality of %d sounds.", len(self))
+            parts = spread(partial(_quality_parts, self.samples), self.spans.tolist(), SECONDS_PER_QUALITY)
+            return np.array(list(parts)).reshape(-1, 5)
+
+        return self.cached("qualities", measure)
+
+    def cached(self, key: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        """Keep an array that depends only on these sounds and `key` on disk, as long as the sounds are."""
+        return cached_array(self.samples.path.with_name(f"{cache_key(self.fingerprint, key)}.npy"), compute)
+
+    def subset(self, indices: Sequence[int] | np.ndarray) -> Self:
+        """Some of the sounds, with the same classes."""
+        records = tuple(self.records[index] for index in indices)
+        return replace(self, records=records, labels=self.labels[indices], spans=self.spans[indices])
+
+    def members(self) -> dict[int, np.ndarray]:
+        """The indices of the sounds with each label."""
+        return {int(label): np.flatnonzero(self.labels == label) for label in np.unique(self.labels)}
+
+    def split(self, validation_share: float) -> tuple[Self, Self]:
+        """Training and validation sounds. The latter are evenly spaced through each class."""
+        groups = list(self.members().values())
+        quotas = _validation_quotas(np.array([len(group) for group in groups]), validation_share)
+        held = np.zeros(len(self), bool)
+        for group, quota in zip(groups, quotas, strict=True):
+            held[group[((np.arange(quota) + 0.5) * len(group) / max(quota, 1)).astype(int)]] = True
+        return self.subset(np.flatnonzero(~held)), self.subset(np.flatnonzero(held))
+
+
+def load_corpus(folder: Path | None, *, minimum: int = MIN_SOUNDS) -> Corpus:
+    """The usable sounds under `folder`, or the demo corpus for None. The log names all that is left out."""
+    if folder is None:
+        corpus = Corpus.of(demo_store())
+        log.info("No data folder was given, so the demo corpus of %d synthetic kicks is used.", len(corpus))
+        return corpus
+    store = folder_store(folder, find_audio(folder))
+    _log_findings(folder, store.records)
+    require_sounds(folder, store.records, minimum)
+    return Corpus.of(store)
+
+
+def require_sounds(folder: Path, records: Sequence[Record], minimum: int = MIN_SOUNDS) -> None:
+    """Stop, and say why, if fewer than `minimum` of the files are usable."""
+    usable = sum(record.used for record in records)
+    if usable >= minimum:
+        return
+    if not records:
+        raise KickdistError(f"There are no audio files in {folder} or its sub-folders.")
+    message = f"Too few usable sounds in {folder}: found {usable}, need at least {minimum}."
+    if causes := Counter(record.problem for record in records if record.problem):
+        message += f" Skipped {causes.total()}, most often because {causes.most_common(1)[0][0]}."
+    if duplicates := sum(record.duplicate_of is not None for record in records):
+        message += f" Duplicates, which count once: {duplicates}."
+    raise KickdistError(message)
+
+
+def _log_findings(folder: Path, records: Sequence[Record]) -> None:
+    for record in records:
+        if record.problem:
+            log.warning("Skipped %s: %s.", folder / record.name, record.problem)
+        elif record.truncated:
+            log.warning("%s ends early. Using the part that is there.", folder / record.name)
+    counts = {
+        "duplicates used once": sum(record.duplicate_of is not None for record in records),
+        f"cut to {LENGTH / RATE:.2f} s": sum(record.used and record.cut_short for record in records),
+        "likely loops": sum(record.used and record.likely_loop for record in records),
+    }
+    if findings := "; ".join(f"{finding}: {count}" for finding, count in counts.items() if count):
+        log.info("In %s, %s. `kickdist data check` names them.", folder, findings)
+
+
+def _classify(names: Sequence[str]) -> tuple[tuple[str, ...], np.ndarray]:
+    """Top-level sub-folders are classes, unless there is only one or nearly every sound has its own."""
+    folders = [name.partition("/")[0] if "/" in name else None for name in names]
+    loose = LOOSE_CLASS
+    while loose in folders:
+        loose += "_"
+    classes, labels = np.unique([folder or loose for folder in folders], return_inverse=True)
+    if not 2 <= len(classes) <= len(names) - MIN_VALIDATION:
+        return (), np.zeros(len(names), np.int64)
+    return tuple(classes.tolist()), labels.astype(np.int64)
+
+
+def _validation_quotas(sizes: np.ndarray, share: float) -> np.ndarray:
+    """Sounds to hold out of each class: one each, then in proportion, and never a class's last."""
+    total, spare = int(sizes.sum()), int((sizes - 1).sum())
+    if spare < MIN_VALIDATION:
+        raise KickdistError(f"Too few sounds to keep {MIN_VALIDATION} for validation: there are {total}.")
+    wanted = max(round(share * total), MIN_VALIDATION, int((sizes > 1).sum()))
+    quotas = np.zeros_like(sizes)
+    for _ in range(min(wanted, MAX_VALIDATION, spare)):
+        claims = np.where(quotas == 0, total + sizes, sizes / (quotas + 0.5))
+        quotas[np.argmax(claims * (quotas < sizes - 1))] += 1
+    return quotas
+
+
+def _quality_parts(samples: Samples, span: Sequence[int]) -> tuple[float, ...]:
+    parts = quality(samples.read(*span), RATE)
+    return parts.q1, parts.q2, parts.q3, parts.q4, parts.q5

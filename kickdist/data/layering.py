@@ -1,0 +1,67 @@
+"""Training examples, plain or layered, rendered when they are asked for."""
+
+import logging
+
+import numpy as np
+
+from kickdist.audio import LENGTH, Audio
+from kickdist.data.corpus import Corpus
+from kickdist.data.layers import layer
+from kickdist.data.pool import Choice, vet_pool
+from kickdist.data.settings import LayeringSettings
+
+__all__ = ["Examples", "layer"]
+
+log = logging.getLogger(__name__)
+
+MIN_PASS_SHARE = 0.05
+MIN_PASSED = 2
+"""When less than either passes the cut-off, the few survivors would misrepresent their class."""
+
+
+class Examples:
+    """An endless supply of examples from `corpus`, in which each class keeps its share."""
+
+    def __init__(self, corpus: Corpus, settings: LayeringSettings, seed: int) -> None:
+        self.corpus = corpus
+        self.choices = _usable_choices(corpus, settings, seed) if settings.share else {}
+        """The layered sounds of each label that has any."""
+        self._share = settings.share
+        self._seed = seed
+
+    def draw(self, keys: np.ndarray) -> tuple[Audio, np.ndarray]:
+        """float32 audio [n, LENGTH] and labels [n]. Each example depends on its own key alone."""
+        audio = np.empty((len(keys), LENGTH), np.float32)
+        labels = np.empty(len(keys), np.int64)
+        for row, key in enumerate(keys):
+            audio[row], labels[row] = self._example(np.random.default_rng([self._seed, int(key)]))
+        return audio, labels
+
+    def _example(self, random: np.random.Generator) -> tuple[Audio, int]:
+        index = int(random.integers(len(self.corpus)))
+        label = int(self.corpus.labels[index])
+        choices = self.choices.get(label)
+        if not choices or random.random() >= self._share:
+            return self.corpus[index], label
+        choice = choices[random.integers(len(choices))]
+        return choice.render(self.corpus[choice.low], self.corpus[choice.high]), label
+
+
+def _usable_choices(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int, list[Choice]]:
+    usable = {}
+    for label, verdicts in vet_pool(corpus, settings, seed).items():
+        passed = len(verdicts.accepted)
+        if passed >= max(MIN_PASSED, MIN_PASS_SHARE * verdicts.tried):
+            usable[label] = verdicts.accepted
+        else:
+            log.warning(
+                "Only %d of %d layered sounds%s have a Q below layering.max_q = %g, so plain ones are used.",
+                passed,
+                verdicts.tried,
+                f" of class {corpus.classes[label]!r}" if corpus.classes else "",
+                settings.max_q,
+            )
+    if total := sum(map(len, usable.values())):
+        advice = " Raise layering.pool to use more of the corpus." if settings.pool < len(corpus) else ""
+        log.info("Layering makes %d sounds out of %d.%s", total, len(corpus), advice)
+    return usable

@@ -1,0 +1,42 @@
+"""Layering two sounds: the low end of one under the high end of another (thesis, listing 3.1)."""
+
+import numpy as np
+
+from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio.filters import allpass, highpass, lowpass
+from kickdist.audio.resampling import shift_pitch
+from kickdist.audio.shaping import fit_length, one_shot, without_padding
+
+LOW_ORDER, HIGH_ORDER = 3, 4
+"""Orders of the thesis's two Butterworth filters."""
+
+_SECONDS = np.arange(LENGTH, dtype=np.float32) / RATE
+_MAX_DAMPING_DB = 200
+"""Silent in any format, and far from the denormal numbers that slow a CPU."""
+
+
+def layer(
+    low: Audio,
+    high: Audio,
+    crossover_hz: float = 400.0,
+    *,
+    semitones: float = 0.0,
+    allpass_hz: float = 0.0,
+    level_db: float = 0.0,
+    decay_db_per_second: float = 0.0,
+) -> Audio:
+    """The one-shot made of `low` below the crossover and `high` above it.
+
+    `semitones` and `allpass_hz` vary the lower layer, `level_db` and `decay_db_per_second` the upper.
+    Each is off at 0.
+    """
+    if semitones:
+        low = shift_pitch(without_padding(low), semitones)
+    lower = lowpass(fit_length(low), crossover_hz, LOW_ORDER)
+    if allpass_hz:
+        lower = allpass(lower, allpass_hz)
+    upper = highpass(fit_length(high), crossover_hz, HIGH_ORDER)
+    if level_db or decay_db_per_second:
+        gain_db = level_db - np.minimum(decay_db_per_second * _SECONDS, _MAX_DAMPING_DB)
+        upper *= np.exp(gain_db * np.float32(np.log(10) / 20))
+    return one_shot(lower + upper)

@@ -1,0 +1,125 @@
+"""Prepared one-shots on disk: one file of samples end to end, and an index of records."""
+
+import hashlib
+import json
+import logging
+import mmap
+import os
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from kickdist.audio import Audio
+from kickdist.audio.shaping import fit_length
+from kickdist.data.cache import claimed_entry
+from kickdist.data.demo import DEMO_VERSION, demo_kicks
+from kickdist.data.parallel import spread
+from kickdist.data.preparing import Prepared, Record, prepare_file, prepare_sound
+from kickdist.errors import KickdistError
+from kickdist.files import PARTIAL_SUFFIX, replacing, write_file
+
+log = logging.getLogger(__name__)
+
+_SAMPLES, _INDEX = "samples.f32", "index.jsonl"
+_SAMPLE_BYTES = 4
+_SECONDS_PER_FILE = 0.002
+
+
+class Samples:
+    """Reads one sound at a time, so memory does not grow with the corpus.
+
+    The file stays open, so a run carries on when another process replaces this cache entry.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._descriptor = os.open(path, os.O_RDONLY)
+        except FileNotFoundError as error:
+            raise KickdistError("The corpus changed while it was being prepared. Start again.") from error
+        weakref.finalize(self, os.close, self._descriptor)
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return Samples, (self.path,)
+
+    def read(self, start: int, samples: int) -> Audio:
+        """The one-shot of `samples` samples from sample `start`, padded to [LENGTH]."""
+        pages, skip = divmod(int(start) * _SAMPLE_BYTES, mmap.ALLOCATIONGRANULARITY)
+        size, offset = skip + int(samples) * _SAMPLE_BYTES, pages * mmap.ALLOCATIONGRANULARITY
+        with mmap.mmap(self._descriptor, size, access=mmap.ACCESS_READ, offset=offset) as window:
+            return fit_length(np.frombuffer(window[skip:], np.float32))
+
+
+@dataclass(frozen=True)
+class Store:
+    """A record for every file, and the samples of those that are used, in the same order."""
+
+    records: list[Record]
+    samples: Samples
+
+
+def folder_store(folder: Path, files: Sequence[Path]) -> Store:
+    """The store of `files` in `folder`. It is built anew when any of them changes."""
+    names = [path.relative_to(folder).as_posix() for path in files]
+
+    def prepare() -> Iterable[Prepared]:
+        log.info("Preparing %d files in %s.", len(names), folder)
+        return spread(partial(prepare_file, folder.absolute()), names, _SECONDS_PER_FILE)
+
+    return _open(str(folder.resolve()), [names, [_stamp(path) for path in files]], prepare)
+
+
+def demo_store() -> Store:
+    """The store of the built-in kicks."""
+    prepared = (prepare_sound(kick, name, f"{name} {DEMO_VERSION}") for name, kick in demo_kicks())
+    return _open("demo", DEMO_VERSION, lambda: prepared)
+
+
+def _stamp(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError as error:
+        return error.errno
+    return status.st_size, status.st_mtime_ns, os.access(path, os.R_OK)
+
+
+def _open(source: str, state: object, prepare: Callable[[], Iterable[Prepared]]) -> Store:
+    with claimed_entry(source, state) as entry:
+        records = _stored_records(entry)
+        if records is None:
+            records = _build(entry, prepare())
+        return Store(records, Samples(entry / _SAMPLES))
+
+
+def _stored_records(entry: Path) -> list[Record] | None:
+    """The index, if the entry is whole."""
+    try:
+        with (entry / _INDEX).open() as lines:
+            records = [Record(**json.loads(line)) for line in lines]
+        size = (entry / _SAMPLES).stat().st_size
+    except (FileNotFoundError, ValueError, TypeError):
+        return None
+    expected = sum(record.samples for record in records if record.used) * _SAMPLE_BYTES
+    return records if size == expected else None
+
+
+def _build(entry: Path, prepared: Iterable[Prepared]) -> list[Record]:
+    for abandoned in entry.glob(f".*{PARTIAL_SUFFIX}"):
+        abandoned.unlink()
+    records = []
+    first_with: dict[bytes, str] = {}
+    with replacing(entry / _SAMPLES) as unfinished, unfinished.open("wb") as file:
+        for record, samples in prepared:
+            if record.used:
+                first = first_with.setdefault(hashlib.sha256(samples).digest(), record.name)
+                if first == record.name:
+                    file.write(samples)
+                else:
+                    record = replace(record, duplicate_of=first)
+            records.append(record)
+    write_file(entry / _INDEX, "".join(f"{json.dumps(asdict(record))}\n" for record in records))
+    return records
