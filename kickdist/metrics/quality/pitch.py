@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.signal.windows import gaussian
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.filters import lowpass
@@ -14,7 +15,11 @@ CORNERS_HZ = (20, 25, 65, 100)  # the score is 1, 0, 0 and 1 at these, and propo
 SPAN = 1000  # samples of the pitch curve that are averaged
 SETTLING = 25  # samples skipped after the curve's top when its lowest point follows within half a span
 AVERAGE = 256  # samples in the moving average that smooths the curve
-DELAY = 300  # samples; all that the author's Gaussian of σ = 2 in 601 points adds to that smoothing
+
+# Before that average, the author smooths with a Gaussian of σ = 2 centred in 601 points. All but the
+# middle 17 of them are nearly zero, and only delay the curve.
+_GAUSSIAN = gaussian(17, 2) / gaussian(17, 2).sum()
+DELAY = (601 - len(_GAUSSIAN)) // 2  # samples
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,8 @@ def track_pitch(audio: Audio) -> Pitch:
     end = tone_end(tone)
     if end <= DELAY:
         return Pitch(np.zeros(0), slice(0, 0))
-    frequency_hz = _instantaneous_hz(tone.astype(np.float32), end - DELAY)
+    count = end - DELAY
+    frequency_hz = np.convolve(_instantaneous_hz(tone.astype(np.float32), count), _GAUSSIAN)[:count]
     running_sum = np.cumsum(np.concatenate([np.zeros(AVERAGE + DELAY), frequency_hz]))
     curve_hz = (running_sum[AVERAGE:] - running_sum[:-AVERAGE]) / AVERAGE
 

@@ -1,0 +1,59 @@
+"""`kickdist score`"""
+
+import logging
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kickdist.cli.console import USER_ERROR_STATUS
+
+log = logging.getLogger(__name__)
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+
+
+def score(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", readable=False, help="Audio files, or folders to search for them."),
+    ],
+    format: Annotated[Format, typer.Option(help="How to print the figures.")] = Format.table,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Draw what each part of Q saw, one PNG a sound.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace pictures that exist.")] = False,
+) -> None:
+    """Rate kicks with the quality measure Q.
+
+    Lower is better: a good kick scores below about 1. The parts are decay (q1), spectrum (q2), pitch (q3),
+    distortion (q4) and loudness (q5).
+    """
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from kickdist.metrics.scoring import gather, score_files
+    from kickdist.reports.tables import print_rows, printable
+
+    files = gather(paths)
+    draw = None
+    if plot is not None:
+        from kickdist.reports.quality_plot import PlotFolder
+
+        draw = PlotFolder.plan(files, plot, overwrite).save
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Scoring", total=len(files))
+        scores = score_files(files, draw, advance=lambda: progress.advance(task))
+
+    print_rows(scores.rows(), format.value)
+    for problem in scores.unreadable.values():
+        log.error(printable(problem))
+    if scores.unreadable:
+        raise typer.Exit(USER_ERROR_STATUS)
