@@ -59,10 +59,7 @@ def write_model(
     path: Path, synth: Synth, config: Config, classes: Sequence[str], facts: Mapping[str, object]
 ) -> None:
     """Write `synth` whole or not at all. The paths of this machine are left out of the config."""
-    # Copies, because safetensors refuses tensors that share memory.
-    weights = {
-        name: tensor.detach().to("cpu", copy=True).contiguous() for name, tensor in synth.state_dict().items()
-    }
+    weights = host_copies(synth.state_dict())
     metadata = {
         "format": FORMAT,
         "format_version": str(FORMAT_VERSION),
@@ -72,7 +69,7 @@ def write_model(
         "classes": json.dumps(list(classes)),
         "stage": str(synth.stage),
         "alpha": str(float(synth.alpha)),
-        "checksum": _checksum(weights),
+        "checksum": checksum(weights),
         "facts": json.dumps(dict(facts), default=float),
     }
     write_file(path, safetensors.torch.save(weights, metadata))
@@ -90,7 +87,7 @@ def read_model(path: Path) -> ModelFile:
         raise KickdistError(f"Cannot read {path}: {error.strerror or error}.") from error
     except SafetensorError as error:
         raise KickdistError(f"{path} is damaged, or is not a {SUFFIX} model file ({error}).") from error
-    if _checksum(weights) != metadata.checksum:
+    if checksum(weights) != metadata.checksum:
         raise damaged(path, "its weights do not match their checksum")
     for name, tensor in weights.items():
         if not tensor.isfinite().all():
@@ -120,7 +117,12 @@ def _parse(path: Path, metadata: Mapping[str, str]) -> _Metadata:
         raise damaged(path, f"its {error.errors()[0]['loc'][0]} entry is missing or unreadable") from error
 
 
-def _checksum(weights: Mapping[str, Tensor]) -> str:
+def host_copies(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Safetensors refuses tensors that share memory."""
+    return {name: tensor.detach().to("cpu", copy=True).contiguous() for name, tensor in tensors.items()}
+
+
+def checksum(weights: Mapping[str, Tensor]) -> str:
     digest = hashlib.sha256()
     for name, tensor in sorted(weights.items()):
         digest.update(f"{name} {tensor.dtype} {list(tensor.shape)}".encode())

@@ -1,0 +1,38 @@
+"""`kickdist evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from kickdist.reports.tables import Format, print_rows
+
+
+def evaluate(
+    sources: Annotated[
+        list[str], Argument(metavar="MODEL_OR_FOLDER...", help="Models, or folders of audio, to judge.")
+    ],
+    reference: Annotated[Path, Option(metavar="DIR", help="Real sounds to compare with, best held out.")],
+    train: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to look for copies. The reference if not given.")
+    ] = None,
+    n: Annotated[
+        int | None, Option("-n", help="Sounds from each source. If not given: 300 a model, all of a folder.")
+    ] = None,
+    seed: Annotated[int, Option(help="A model's first seed; also picks a folder's files for -n.")] = 0,
+    vggish: Annotated[
+        bool, Option("--vggish", help="Add FAD on VGGish. Downloads its weights once.")
+    ] = False,
+    vggish_weights: Annotated[
+        Path | None, Option(metavar="FILE", help="Add FAD on VGGish, with these weights.")
+    ] = None,
+    format: Annotated[Format, Option(help="How to print the figures.")] = "table",
+) -> None:
+    """Compare models or folders with real sounds.
+
+    Lower is better for Q, FAD, KAD, copies, tail noise and steady tones; higher for precision and coverage.
+    The rows in brackets are real sounds: (floor) is one half of the reference against the other.
+    """
+    from kickdist.synthesis import evaluation
+
+    print_rows(evaluation.evaluate(sources, reference, train, n, seed, vggish_weights or vggish), format)

@@ -1,0 +1,63 @@
+"""The settled pitch of a drum: the note that it rings at once its opening glide is over."""
+
+import numpy as np
+from scipy import fft, signal
+
+from kickdist.audio import RATE, Audio
+
+PITCH_RANGE_HZ = (18.0, 1000.0)
+"""From below the lowest kick to above the highest tom."""
+DECIMATION = 16
+"""Keeps what lies below 1.4 kHz, so that hiss does not pass for a tail."""
+ANALYSIS_RATE = RATE / DECIMATION
+
+ENDS_DB = (-36.0, -24.0)
+"""A sound has ended once it stays this far below its peak. The second is for one that ends in noise."""
+SPECTRUM_SIZE = 2**18
+"""Bins of 0.01 Hz: under a cent at the lowest pitch."""
+
+MIN_CYCLES = 1.5
+"""With fewer in its tail, a sound is a thump without a note."""
+MIN_TAIL_SECONDS = 0.015
+"""The ear hears anything shorter as a click."""
+MIN_PURITY = 0.6
+"""Share of the tail's power that must lie at the pitch and its first harmonics."""
+HARMONICS = 3
+"""Enough to cover a distorted kick."""
+PARTIAL_WIDTH = 0.06
+"""A partial may stray by this share of the pitch: a semitone."""
+
+
+def settled_pitch(audio: Audio) -> float | None:
+    """The strongest frequency in the second half of a 44.1 kHz sound's audible length, in Hz.
+
+    None if no frequency stands out there, as in noise or a click.
+    """
+    lows = signal.resample_poly(audio.astype(np.float64), 1, DECIMATION)
+    for end_db in ENDS_DB:
+        audible = np.flatnonzero(np.abs(lows) > np.abs(audio).max() * 10 ** (end_db / 20))
+        if len(audible) and (pitch := _clear_pitch(lows[(audible[0] + audible[-1]) // 2 : audible[-1]])):
+            return pitch
+    return None
+
+
+def cents(hertz: float, reference_hz: float) -> float:
+    """How far `hertz` lies above `reference_hz`, in hundredths of a semitone."""
+    return float(1200 * np.log2(hertz / reference_hz))
+
+
+def _clear_pitch(tail: np.ndarray) -> float | None:
+    seconds = len(tail) / ANALYSIS_RATE
+    if seconds < MIN_TAIL_SECONDS:
+        return None
+    window = np.hanning(len(tail))
+    size = max(SPECTRUM_SIZE, len(tail))
+    power = np.abs(fft.rfft((tail - np.average(tail, weights=window)) * window, size)) ** 2
+    hertz = fft.rfftfreq(size, 1 / ANALYSIS_RATE)
+    pitch = float(hertz[power.argmax()])
+    if not PITCH_RANGE_HZ[0] <= pitch <= PITCH_RANGE_HZ[1] or pitch * seconds < MIN_CYCLES:
+        return None
+    nearest_harmonic = pitch * np.round(hertz / pitch).clip(1, HARMONICS)
+    # The window alone spreads a steady partial over 1 / seconds to each side.
+    is_partial = np.abs(hertz - nearest_harmonic) < 1 / seconds + PARTIAL_WIDTH * pitch
+    return pitch if power[is_partial].sum() >= MIN_PURITY * power.sum() else None
