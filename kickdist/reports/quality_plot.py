@@ -59,7 +59,7 @@ class PlotFolder:
 def draw(analysis: Analysis, title: str) -> Figure:
     """One panel for each part, and one for their shares of Q."""
     figure = Figure(figsize=(14, 7.5))
-    figure.subplots_adjust(left=0.06, right=0.98, bottom=0.08, top=0.88, wspace=0.28, hspace=0.36)
+    figure.subplots_adjust(left=0.06, right=0.98, bottom=0.08, top=0.88, wspace=0.32, hspace=0.36)
     *panels, shares = figure.subplots(2, 3).flat
     result = analysis.quality
     scores = (result.q1, result.q2, result.q3, result.q4, result.q5)
@@ -68,7 +68,7 @@ def draw(analysis: Analysis, title: str) -> Figure:
         axes.set_title(f"{name} = {score:.3f}")
         paint(axes, analysis)
         if axes.lines:
-            axes.legend(loc="upper right", fontsize="small")
+            axes.legend(loc="upper right", fontsize="small", framealpha=0.7)
 
     shares.bar_label(shares.barh(PARTS, np.multiply(WEIGHTS, scores), color=SOUND), fmt="%.2f", padding=3)
     shares.set(title=f"Q = {result.q:.3f} (lower is better)", xlabel="weighted score", xmargin=0.15)

@@ -43,7 +43,7 @@ def fit_decay(audio: Audio) -> Decay:
 def fit_sigmoid(times: Audio, heights: Audio, length: int) -> Audio:
     """The values at `times` of a falling sigmoid fitted to `heights`, with its middle before `length`."""
 
-    def misfit(parameters: Point) -> Audio:
+    def misfit(parameters: Point) -> NDArray[np.float64]:
         level, middle, slope = parameters
         offsets = times - middle
         shape = expit(slope * offsets)

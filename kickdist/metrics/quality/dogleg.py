@@ -1,6 +1,6 @@
 """Bounded least squares by dogleg steps in a rectangular trust region (Voglis and Lagaris 2004).
 
-Q1 is defined by where this method stops, which for about one kick in seven is short of the best fit, so a
+Q1 is defined by where this method stops, which for about one sound in seven is short of the best fit, so a
 better optimiser would give a different measure. SciPy has the method as `least_squares(method="dogbox")`,
 but with three parameters its overhead alone takes longer than all the rest of Q.
 """
