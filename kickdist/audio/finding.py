@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 _LITTER_NAMES = {".ds_store", "__macosx", "thumbs.db", "desktop.ini", "icon\r", "$recycle.bin"}
 _LITTER_SUFFIXES = (".asd", ".reapeaks", ".pkf", ".sfk", ".ovw", PARTIAL_SUFFIX)
-_COMPANION_NAMES = ("readme", "license", "licence", "copying", "credits", ".")
+_COMPANION_NAMES = ("readme", "license", "licence", "copying", "credits", ".git")
 _COMPANION_SUFFIXES = (
     *(".txt", ".md", ".rtf", ".pdf", ".doc", ".docx", ".nfo", ".html", ".htm", ".url", ".webloc", ".log"),
     *(".csv", ".tsv", ".json", ".jsonl", ".toml", ".xml", ".yaml", ".yml", ".ini", ".m3u"),

@@ -74,12 +74,12 @@ def to_sound(recording: Recording, name: object) -> Audio:
 
 
 def _mix(channels: Audio) -> Audio:
-    """The mean of the channels. If they cancel, those that oppose the loudest are inverted first."""
+    """The mean of the channels. If they cancel, those that oppose the first strong one are inverted."""
     if len(channels) == 1:
         return channels[0]
     mean = channels.mean(axis=0)
     powers = np.square(channels).mean(axis=1)
     if np.square(mean).mean() >= CANCELLING_POWER * powers.mean():
         return mean
-    opposed = channels @ channels[powers.argmax()] < 0
+    opposed = channels @ channels[np.argmax(powers >= powers.max() / 2)] < 0
     return np.where(opposed[:, None], -channels, channels).mean(axis=0)

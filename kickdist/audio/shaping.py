@@ -48,5 +48,4 @@ def one_shot(audio: Audio) -> Audio:
 
 def without_padding(audio: Audio) -> Audio:
     """One sound up to its last sample that is not zero."""
-    sounding = audio[::-1] != 0
-    return audio[: len(audio) - int(sounding.argmax())] if sounding.any() else audio[:0]
+    return audio[: (audio != 0).tobytes().rfind(True) + 1]  # Quicker than `np.trim_zeros`.

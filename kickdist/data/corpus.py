@@ -128,7 +128,7 @@ def require_sounds(folder: Path, records: Sequence[Record], minimum: int = MIN_S
         raise KickdistError(f"There are no audio files in {folder} or its sub-folders.")
     message = f"Too few usable sounds in {folder}: found {usable}, need at least {minimum}."
     if causes := Counter(record.problem for record in records if record.problem):
-        message += f" Skipped {causes.total()}, most often because {causes.most_common(1)[0][0]}."
+        message += f" Skipped {causes.total()}; the commonest cause: {causes.most_common(1)[0][0]}."
     if duplicates := sum(record.duplicate_of is not None for record in records):
         message += f" Duplicates, which count once: {duplicates}."
     raise KickdistError(message)

@@ -9,7 +9,7 @@ from kickdist.audio import LENGTH, RATE, Audio
 from kickdist.audio.filters import highpass, lowpass
 from kickdist.audio.shaping import fade_out, normalise, one_shot
 
-DEMO_VERSION = 1
+DEMO_VERSION = 2
 """Raise this when the sounds change: caches and the fingerprints of runs depend on it."""
 KICKS_PER_STYLE = 40
 
@@ -41,7 +41,7 @@ def _boom(random: Generator) -> Audio:
 def _house(random: Generator) -> Audio:
     """Like a TR-909: a wide sweep, a rounded waveform that holds for a moment, and a noisy click."""
     tone = _sweep(_between(random, 45, 60), (_between(random, 130, 320), _between(random, 0.011, 0.028)))
-    envelope = _decay(_between(random, 0.035, 0.11), hold=_between(random, 0.015, 0.06))
+    envelope = _decay(_between(random, 0.02, 0.11), hold=_between(random, 0.015, 0.08))
     click = _noise(random, 700, _between(random, 3500, 10_000)) * _decay(_between(random, 0.002, 0.007))
     return _saturate(tone, _between(random, 0.6, 2)) * envelope + click * _between(random, 0.2, 0.7)
 
@@ -50,7 +50,7 @@ def _punch(random: Generator) -> Audio:
     """A tight dance kick: a chirp from the treble, a compressed body and a bright top layer."""
     chirp = _between(random, 700, 5000), _between(random, 0.001, 0.0035)
     knock = _between(random, 90, 280), _between(random, 0.012, 0.032)
-    envelope = np.exp(-((_SECONDS / _between(random, 0.07, 0.26)) ** random.uniform(1.8, 4)))
+    envelope = np.exp(-((_SECONDS / _between(random, 0.05, 0.24)) ** random.uniform(1.8, 4)))
     top = _noise(random, _between(random, 1500, 6000), 15_000) * _decay(_between(random, 0.004, 0.03))
     body = _sweep(_between(random, 42, 66), chirp, knock) * envelope
     return _saturate(body + top * _between(random, 0.05, 0.4), _between(random, 0.7, 2.2))
@@ -60,11 +60,11 @@ def _distorted(random: Generator) -> Audio:
     """A techno kick, driven into an uneven clipper and then darkened."""
     chirp = _between(random, 200, 1800), _between(random, 0.002, 0.005)
     knock = _between(random, 100, 300), _between(random, 0.015, 0.04)
-    decay = _between(random, 0.035, 0.09)
-    grit = _noise(random, 200, 6000) * _between(random, 0.02, 0.25) * _decay(decay)
-    clean = (_sweep(_between(random, 44, 68), chirp, knock) + grit) * _decay(decay)
+    envelope = _decay(_between(random, 0.015, 0.06), hold=_between(random, 0.03, 0.18))
+    grit = _noise(random, 200, 6000) * _between(random, 0.02, 0.25) * _decay(0.06)
+    clean = (_sweep(_between(random, 44, 68), chirp, knock) + grit) * envelope
     driven = _saturate(clean + random.uniform(0, 0.4) * clean**2, _between(random, 3, 14))
-    return lowpass(driven, _between(random, 2500, 12_000), order=2) * _decay(_between(random, 0.15, 0.5))
+    return lowpass(driven, _between(random, 2500, 12_000), order=2) * _decay(_between(random, 0.25, 1))
 
 
 def _acoustic(random: Generator) -> Audio:
@@ -74,7 +74,7 @@ def _acoustic(random: Generator) -> Audio:
     overtones = _between(random, 0.3, 0.9)
     head = _sweep(hz, (hz * bend, bend_seconds)) * _decay(decay)
     for mode in MEMBRANE_MODES[1:] * random.uniform(0.95, 1.05, len(MEMBRANE_MODES) - 1):
-        level = overtones * random.uniform(0.3, 1.5) / mode
+        level = overtones * random.uniform(-1.5, 1.5) / mode
         head += level * _sweep(hz * mode, (hz * mode * bend, bend_seconds)) * _decay(decay / mode)
     beater = _noise(random, 900, _between(random, 2500, 9000)) * _decay(_between(random, 0.003, 0.012))
     shell = _noise(random, 120, 700) * _decay(_between(random, 0.012, 0.03))

@@ -10,6 +10,8 @@ from kickdist.audio.shaping import fit_length, one_shot, without_padding
 LOW_ORDER, HIGH_ORDER = 3, 4
 """Orders of the thesis's two Butterworth filters."""
 
+_RING_CYCLES = 8
+"""Of its own frequency, after which each of these filters has died away by over 140 dB."""
 _SECONDS = np.arange(LENGTH, dtype=np.float32) / RATE
 _MAX_DAMPING_DB = 200
 """Silent in any format, and far from the denormal numbers that slow a CPU."""
@@ -30,13 +32,17 @@ def layer(
     `semitones` and `allpass_hz` vary the lower layer, `level_db` and `decay_db_per_second` the upper.
     Each is off at 0.
     """
-    if semitones:
-        low = shift_pitch(without_padding(low), semitones)
-    lower = lowpass(fit_length(low), crossover_hz, LOW_ORDER)
+    low = shift_pitch(without_padding(low), semitones)
+    lower = lowpass(_with_room_to_ring(low, crossover_hz), crossover_hz, LOW_ORDER)
     if allpass_hz:
-        lower = allpass(lower, allpass_hz)
-    upper = highpass(fit_length(high), crossover_hz, HIGH_ORDER)
+        lower = allpass(_with_room_to_ring(lower, allpass_hz), allpass_hz)
+    upper = highpass(_with_room_to_ring(without_padding(high), crossover_hz), crossover_hz, HIGH_ORDER)
     if level_db or decay_db_per_second:
-        gain_db = level_db - np.minimum(decay_db_per_second * _SECONDS, _MAX_DAMPING_DB)
+        gain_db = level_db - np.minimum(decay_db_per_second * _SECONDS[: len(upper)], _MAX_DAMPING_DB)
         upper *= np.exp(gain_db * np.float32(np.log(10) / 20))
-    return one_shot(lower + upper)
+    return one_shot(fit_length(lower) + fit_length(upper))
+
+
+def _with_room_to_ring(sound: Audio, hz: float) -> Audio:
+    """Pad only as far as a filter at `hz` rings on. Filtering more silence only costs time."""
+    return fit_length(sound, min(len(sound) + round(_RING_CYCLES * RATE / hz), LENGTH))

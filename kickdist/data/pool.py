@@ -27,8 +27,8 @@ ALLPASS_RANGE_HZ = (30, 300)
 """Where the fundamental of a kick sweeps, so that the filter changes its waveform."""
 FULL_DECAY_DB_PER_SECOND = 1200
 """What `decay = 1` allows: 60 dB in 50 ms, which leaves only the click."""
-CROSSOVER_STEPS = 64
-"""Frequencies in a crossover range. Designing a filter costs more than running it, so designs are reused."""
+FREQUENCY_STEPS = 64
+"""Frequencies in a range. Designing a filter costs more than running it, so designs are reused."""
 MIN_TRIES = 8
 """Choices tried in even the smallest class."""
 
@@ -78,11 +78,11 @@ def vet_pool(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int,
 
     passed = _measure(corpus, choices) < settings.max_q
     labels = corpus.labels[[choice.low for choice in choices]]
-    return {
-        label: Verdicts(int(tried.sum()), [choices[index] for index in np.flatnonzero(tried & passed)])
-        for label in corpus.members()
-        for tried in [labels == label]
-    }
+    verdicts = {}
+    for label in corpus.members():
+        tried = np.flatnonzero(labels == label)
+        verdicts[label] = Verdicts(len(tried), [choices[index] for index in tried if passed[index]])
+    return verdicts
 
 
 def best(qualities: np.ndarray, weights: Sequence[float], share: float) -> np.ndarray:
@@ -101,9 +101,9 @@ def _draw(
     columns = (
         lows[low],
         highs[high],
-        random.choice(np.geomspace(*settings.crossover_hz, CROSSOVER_STEPS).round(1), count),
+        random.choice(np.geomspace(*settings.crossover_hz, FREQUENCY_STEPS).round(1), count),
         random.uniform(-1, 1, count) * settings.pitch_semitones,
-        np.exp(random.uniform(*np.log(ALLPASS_RANGE_HZ), count)) * settings.allpass,
+        random.choice(np.geomspace(*ALLPASS_RANGE_HZ, FREQUENCY_STEPS), count) * settings.allpass,
         random.uniform(-1, 1, count) * settings.level_db,
         random.uniform(0, FULL_DECAY_DB_PER_SECOND, count) * settings.decay,
     )

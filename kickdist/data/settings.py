@@ -1,10 +1,11 @@
 """Settings for the corpus and its layering."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, field_validator
 
+from kickdist.errors import KickdistError
 from kickdist.settings import Settings
 
 CrossoverHz = Annotated[float, Field(ge=20, le=20_000)]
@@ -37,9 +38,22 @@ class LayeringSettings(Settings):
     decay: float = Field(0.0, ge=0, le=1)
     """The upper layer is damped by up to this much: 0 not at all, 1 by 60 dB in 50 ms."""
 
+    @classmethod
+    def from_options(cls, **options: object) -> Self:
+        """Settings from command-line options of the same names. A mistake names the option."""
+        try:
+            return cls.model_validate(options)
+        except ValidationError as error:
+            mistake = error.errors()[0]
+            option = str(mistake["loc"][0]).replace("_", "-")
+            raise KickdistError(f"--{option}: {mistake['msg'].removeprefix('Value error, ')}.") from error
+
     @field_validator("crossover_hz", mode="before")
     @classmethod
-    def _one_frequency_is_a_range(cls, value: object) -> object:
+    def _as_range(cls, value: object) -> object:
+        """Also take 400, "400" and "300-600"."""
+        if isinstance(value, str) and "-" in value:
+            return value.split("-", 1)
         return (value, value) if isinstance(value, int | float | str) else value
 
     @field_validator("crossover_hz")
