@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Literal, Self
 
+import tomli_w
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from kickdist.data.settings import DataSettings, LayeringSettings
@@ -16,7 +17,7 @@ class TrainSettings(Settings):
     steps: PositiveInt | None = None
     """Length of the run in steps. Set this or `minutes`."""
     minutes: PositiveFloat | None = None
-    """Length of the run in minutes, added up over resumes."""
+    """Length of the run in minutes, added up over resumes. Preparing the data comes on top."""
     batch_size: PositiveInt = 32
     """Examples per update, over all ranks together."""
     accumulate: PositiveInt = 1
@@ -71,3 +72,7 @@ class Config(Settings):
     layering: LayeringSettings = LayeringSettings()
     train: TrainSettings
     schedule: ScheduleSettings = ScheduleSettings()
+
+    def toml(self) -> str:
+        """Every setting but `out`, so that the text describes the same run wherever it is kept."""
+        return tomli_w.dumps(self.model_dump(mode="json", exclude={"out"}, exclude_none=True))

@@ -8,10 +8,20 @@ class KickdistError(Exception):
     """A problem with the user's input or machine. Its message is one line that says what to do."""
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> KickdistError:
+def unknown(kind: str, name: str, known: Iterable[str], cutoff: float = 0.6) -> KickdistError:
     """The error for a misspelt name: it offers the nearest match, or else lists the choices."""
     choices = list(known)
-    if nearest := get_close_matches(name, choices, n=1):
+    if nearest := get_close_matches(name, choices, n=1, cutoff=cutoff):
         return KickdistError(f"Unknown {kind} {name!r}. Did you mean {nearest[0]!r}?")
     advice = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
     return KickdistError(f"Unknown {kind} {name!r}. {advice}")
+
+
+class Diverged(KickdistError):
+    """Training produced numbers that are not finite."""
+
+    def __str__(self) -> str:
+        return (
+            f"Training diverged: {self.args[0]}. Checkpoints and the best model are from before that. "
+            "Lower the learning rates and train into a new folder."
+        )

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +61,12 @@ class Batch:
         data = torch.from_numpy(array)
         return (data.pin_memory() if self.device.type == "cuda" else data).to(self.device, non_blocking=True)
 
+    def full_precision(self) -> AbstractContextManager[object]:
+        """A block that mixed precision leaves alone."""
+        return (
+            nullcontext() if self.device.type == "meta" else torch.autocast(self.device.type, enabled=False)
+        )
+
     def input_gradient(self, scores: Tensor, inputs: Tensor) -> Tensor:
         """The gradient of summed `scores` by `inputs`, for a penalty. It does not underflow in fp16."""
         (gradient,) = torch.autograd.grad(scores.float().sum() * self._loss_scale, inputs, create_graph=True)
@@ -113,6 +120,6 @@ class System:
 
     config: type[Config]
     presets: Mapping[str, Mapping[str, Mapping[str, Any]]]
-    """Preset name → size → settings that differ from the defaults, nested as in a TOML file."""
+    """Preset name → size → settings that differ from the defaults, with nested or dotted keys."""
     synth: Callable[[Any, Sequence[str]], Synth]
     recipe: Callable[[Any, Sequence[str]], Recipe]

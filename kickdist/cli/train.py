@@ -1,0 +1,83 @@
+"""`kickdist train`. The search takes the same flags."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kickdist.cli.console import run
+
+Preset = Annotated[str | None, typer.Option(help="The system and its defaults.", show_default="fast")]
+Size = Annotated[str | None, typer.Option(metavar="tiny|small|full", help="Its size.", show_default="small")]
+ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="Settings in TOML.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting; --dry-run lists them.")
+]
+Data = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Samples; sub-folders are classes.", show_default="demo")
+]
+Steps = Annotated[int | None, typer.Option(help="Length of the run in steps.")]
+Minutes = Annotated[float | None, typer.Option(help="Length of the run in minutes.")]
+Seed = Annotated[int | None, typer.Option(help="Seed of the weights and all draws.", show_default="0")]
+
+
+def train(
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="The run folder.")] = None,
+    preset: Preset = None,
+    size: Size = None,
+    config: ConfigFile = None,
+    assignments: Assignments = None,
+    data: Data = None,
+    steps: Steps = None,
+    minutes: Minutes = None,
+    seed: Seed = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")] = False,
+) -> None:
+    """Train a model. The same command again resumes it."""
+    from signal import SIGTERM
+
+    from kickdist.configuration import resolve
+    from kickdist.train import fit, plan
+
+    layers = setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed)
+    settings = resolve(*layers, {"out": out} if out else {})
+    if dry_run:
+        print(plan(settings))
+    elif fit(settings).signal == SIGTERM:
+        raise typer.Exit(128 + SIGTERM)
+
+
+def setting_layers(
+    preset: str | None,
+    size: str | None,
+    config: Path | None,
+    assignments: Sequence[str],
+    data: Path | None,
+    steps: int | None,
+    minutes: float | None,
+    seed: int | None,
+) -> list[dict[str, Any]]:
+    """The file, then `--set`, then the other flags: each overrides the one before."""
+    from kickdist.configuration import read_settings
+    from kickdist.tomlfile import parse_assignment
+
+    flags = {
+        "preset": preset,
+        "size": size,
+        "data.folder": data,
+        "train.steps": steps,
+        "train.minutes": minutes,
+        "seed": seed,
+    }
+    return [
+        read_settings(config) if config else {},
+        dict(map(parse_assignment, assignments)),
+        {key: value for key, value in flags.items() if value is not None},
+    ]
+
+
+def main() -> None:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.command()(train)
+    run(app)

@@ -1,0 +1,32 @@
+"""Dense layers with an equalised learning rate."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+LEAK = 0.2
+
+
+class Dense(nn.Module):
+    """Weights are stored at unit variance and scaled in use, so Adam moves every layer at one pace."""
+
+    def __init__(self, inputs: int, outputs: int, gain: float = 1.0) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.randn(inputs, outputs))
+        self.bias = nn.Parameter(torch.zeros(outputs))
+        self.scale = gain / math.sqrt(inputs)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.addmm(self.bias, x * self.scale, self.weight)
+
+
+class Residual(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.inner = Dense(width, width, math.sqrt(2))
+        self.outer = Dense(width, width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x + self.outer(functional.leaky_relu(self.inner(x), LEAK))) * math.sqrt(0.5)

@@ -1,0 +1,40 @@
+"""Scores views of sounds: higher for those that look real."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kickdist.models.dense import LEAK, Dense, Residual
+from kickdist.models.fast import layout
+from kickdist.models.fast.settings import FastSettings
+
+GROUP = 4
+"""Neighbours in a batch whose spread the critic sees. Fixed groups make it the same on any number of ranks."""
+
+
+class Critic(nn.Module):
+    first_stage: Tensor
+
+    def __init__(self, settings: FastSettings, hz: np.ndarray, classes: int) -> None:
+        super().__init__()
+        width = settings.critic_width
+        first_stage = np.searchsorted(layout.STAGE_LIMITS_HZ, hz)
+        self.register_buffer("first_stage", torch.from_numpy(first_stage), persistent=False)
+        self.views = Dense(len(hz), width, math.sqrt(2))
+        self.blocks = nn.Sequential(*(Residual(width) for _ in range(settings.critic_depth)))
+        self.mix = Dense(width + 1, width, math.sqrt(2))
+        self.score = Dense(width, 1 + classes)  # one score for all classes, and a correction for each
+
+    def forward(self, views: Tensor, labels: Tensor, stage: int, alpha: float) -> Tensor:
+        shown = (self.first_stage < stage) + alpha * (self.first_stage == stage)
+        hidden = self.blocks(functional.leaky_relu(self.views(views * shown), LEAK))
+        groups = hidden.float().unflatten(0, (-1, GROUP))
+        variance = (groups - groups.mean(1, keepdim=True)).square().mean(1)
+        spread = (variance + 1e-8).sqrt().mean(1, keepdim=True).repeat_interleave(GROUP, dim=0)
+        scores = self.score(functional.leaky_relu(self.mix(torch.cat([hidden, spread], 1)), LEAK)).float()
+        if scores.shape[1] == 1:
+            return scores[:, 0]
+        return scores[:, 0] + scores.gather(1, 1 + labels[:, None])[:, 0]

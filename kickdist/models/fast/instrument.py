@@ -1,0 +1,134 @@
+"""The differentiable drum synthesiser that the generator plays. It has no weights.
+
+    sound = gate * (saturate(tones + click + noise) + air)
+
+Every part is a function of continuous time, so training can evaluate it at few moments (`sketch`) and
+generation at all of them (`render`).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kickdist.audio import LENGTH, RATE
+from kickdist.models.fast import layout
+from kickdist.models.fast.layout import AIR_BANDS, ATTACK, BODY, DECIMATION
+from kickdist.models.fast.sketch import AIR_HOP, Sketch
+from kickdist.models.tables import Tables
+
+NOISE_OFFSETS = LENGTH
+"""Places in the noise table at which a sound may start."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    """The instrument's settings for a batch of sounds. Curves are given by their control points."""
+
+    pitch_hz: Tensor  # [batch, tones, TONE_POINTS]
+    level: Tensor  # [batch, tones, TONE_POINTS]
+    phase: Tensor  # [batch, tones], in radians
+    gate: Tensor  # [batch, TONE_POINTS]
+    drive: Tensor  # [batch, 1]
+    click: Tensor  # [batch, ATTACK], a free waveform at 44.1 kHz
+    noise: Tensor  # [batch, bands, NOISE_POINTS]
+
+
+class Moments(Tables):
+    """The parts of the instrument that can be evaluated at any list of sample positions."""
+
+    curve: Tensor
+    angle: Tensor
+    noise_curve: Tensor
+
+    def __init__(self, samples: np.ndarray) -> None:
+        seconds = samples / RATE
+        curve = layout.spline(layout.TONE_POINTS)
+        super().__init__(
+            curve=curve(seconds).T,
+            angle=2 * np.pi * curve.antiderivative()(seconds).T,
+            noise_curve=layout.spline(layout.NOISE_POINTS)(seconds).T,
+        )
+
+    def play(self, patch: Patch, excitation: Tensor) -> Tensor:
+        """Add the tones to `excitation` [batch, moments], then saturate and gate the sum."""
+        tones = (patch.level @ self.curve) * torch.sin(patch.pitch_hz @ self.angle + patch.phase[..., None])
+        saturated = torch.tanh((tones.sum(1) + excitation) * patch.drive)
+        return saturated * (patch.gate / patch.drive @ self.curve)
+
+
+def noise_table() -> np.ndarray:
+    """[bands, NOISE_OFFSETS + LENGTH]: independent noise of unit power in each band."""
+    length = NOISE_OFFSETS + LENGTH
+    gains = layout.band_gains(np.fft.rfftfreq(length, 1 / RATE), layout.NOISE_CENTRES_HZ)
+    # RandomState's stream is frozen, so a stored model sounds the same under every NumPy.
+    phases = np.random.RandomState(0).uniform(0, 2 * np.pi, gains.shape)
+    noise = np.fft.irfft(gains * np.exp(1j * phases))
+    return noise / noise.std(1, keepdims=True)
+
+
+class Instrument(Tables):
+    """Renders patches at 44.1 kHz."""
+
+    noise: Tensor
+    attack_window: Tensor
+    closing_window: Tensor
+
+    def __init__(self) -> None:
+        samples = np.arange(LENGTH)
+        super().__init__(
+            noise=noise_table(),
+            attack_window=layout.attack_window(samples),
+            closing_window=layout.closing_window(samples),
+        )
+        self.moments = Moments(samples)
+
+    def forward(self, patch: Patch, noise_offsets: list[int]) -> Tensor:
+        table = torch.stack([self.noise[:, offset : offset + LENGTH] for offset in noise_offsets])
+        bands = (patch.noise @ self.moments.noise_curve) * table  # [batch, bands, LENGTH]
+        low, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
+        attack = (air + functional.pad(patch.click, (0, LENGTH - ATTACK))) * self.attack_window
+        air = air * (1 - self.attack_window) * (patch.gate @ self.moments.curve)
+        return (self.moments.play(patch, low + attack) + air) * self.closing_window
+
+
+class Sketcher(Tables):
+    """Renders patches as sketches: a sixth of the samples, and no air noise after the attack."""
+
+    attack_noise: Tensor
+    body_noise: Tensor
+    attack_window: Tensor
+    band_overlap: Tensor
+
+    def __init__(self) -> None:
+        noise = noise_table()
+        gains = layout.band_gains(np.linspace(0, RATE / 2, 4096), layout.NOISE_CENTRES_HZ[-AIR_BANDS:]) ** 2
+        super().__init__(
+            attack_noise=noise,
+            body_noise=noise[:-AIR_BANDS, ::DECIMATION],
+            attack_window=layout.attack_window(np.arange(ATTACK)),
+            band_overlap=gains @ gains.T / gains.sum(1),  # share of band j's power that band i measures
+        )
+        self.attack = Moments(np.arange(ATTACK))
+        self.body = Moments(np.arange(0, LENGTH, DECIMATION))
+        self.air = Moments(np.arange(0, LENGTH, AIR_HOP))
+
+    def forward(self, patch: Patch, noise_offset: int) -> Sketch:
+        start = noise_offset // DECIMATION
+        attack_noise = self.attack_noise[:, start * DECIMATION :][:, :ATTACK]
+        attack = _shape(patch.noise, self.attack, attack_noise) + patch.click * self.attack_window
+        body = _shape(patch.noise[:, :-AIR_BANDS], self.body, self.body_noise[:, start : start + BODY])
+        air = (patch.noise[:, -AIR_BANDS:] @ self.air.noise_curve) * (patch.gate @ self.air.curve)[:, None]
+        return Sketch(
+            attack=self.attack.play(patch, attack),
+            body=self.body.play(patch, body),
+            air_power=self.band_overlap @ air.square(),
+        )
+
+
+def _shape(levels: Tensor, moments: Moments, noise: Tensor) -> Tensor:
+    """Sum the bands of `noise`, each under its curve. The batch shares the noise, so this is one product."""
+    grains = noise[:, None] * moments.noise_curve  # [bands, NOISE_POINTS, moments]
+    return levels.flatten(1) @ grains.flatten(0, 1)

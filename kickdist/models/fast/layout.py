@@ -1,0 +1,67 @@
+"""How time and frequency are divided, for the instrument and the critic alike."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from kickdist.audio import LENGTH, RATE
+
+SECONDS = LENGTH / RATE
+ATTACK = 1024
+"""Samples (23 ms) that training handles at the full rate."""
+DECIMATION = 8
+"""After the attack, training handles one sample in 8: the waveform up to 2.7 kHz."""
+BODY = LENGTH // DECIMATION
+
+BAND_CENTRES_HZ = 1900 * 2 ** (np.arange(-13, 8) / 2)
+"""Half-octave bands from 21 Hz to 21 kHz."""
+AIR_BANDS = 7
+"""The top bands, which do not fit in the body. After the attack they are shaped noise."""
+NOISE_CENTRES_HZ = BAND_CENTRES_HZ[4:]
+
+STAGE_LIMITS_HZ = (200, 2000, RATE / 2)
+"""The highest band centre that each stage of growth includes."""
+STAGES = ("sub-bass", "body", "attack and air")
+
+TONE_POINTS = 40
+NOISE_POINTS = 20
+"""Control points in a curve."""
+
+
+def band_gains(hz: np.ndarray, centres_hz: np.ndarray) -> np.ndarray:
+    """[bands, len(hz)] gains of half-octave bands whose powers sum to one."""
+    half_octaves = 2 * np.log2(np.maximum(hz, 1e-3) / centres_hz[:, None])
+    return np.where(np.abs(half_octaves) < 1, np.cos(half_octaves * np.pi / 2), 0)
+
+
+def spline(points: int) -> BSpline:
+    """Cubic B-splines over seconds, dense at the attack and sparse in the tail.
+
+    Their weighted sum is so smooth that a curve adds no sound of its own.
+    """
+    knots = np.linspace(0, 1, points - 2) ** 2.5 * SECONDS
+    return BSpline(np.pad(knots, 3, mode="edge"), np.eye(points), 3)
+
+
+def point_seconds(points: int) -> np.ndarray:
+    """The time at which each control point acts most."""
+    return np.convolve(spline(points).t[1:-1], np.ones(3) / 3, "valid")
+
+
+def fade(samples: np.ndarray, end: int, length: int) -> np.ndarray:
+    """A raised cosine that falls from 1 to 0 over the `length` samples before `end`."""
+    return np.sin(np.clip((end - samples) / length, 0, 1) * np.pi / 2) ** 2
+
+
+def attack_window(samples: np.ndarray) -> np.ndarray:
+    """1 for the first 20.3 ms, and 0 from the end of the attack."""
+    return fade(samples, ATTACK, 128)
+
+
+def closing_window(samples: np.ndarray) -> np.ndarray:
+    """Ends a sound that is still ringing, over two periods of a low kick."""
+    return fade(samples, LENGTH, 2048)
+
+
+def stage_weight(index: int, stage: int, alpha: float) -> float:
+    """How much of stage `index` is present while `stage` is trained."""
+    return alpha if index == stage else float(index < stage)

@@ -1,0 +1,105 @@
+"""One step of training: a relativistic GAN with R1 and R2 penalties, on the critic's views."""
+
+import logging
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from kickdist.data.corpus import Corpus
+from kickdist.models.fast import layout
+from kickdist.models.fast.critic import GROUP, Critic
+from kickdist.models.fast.instrument import NOISE_OFFSETS, Sketcher
+from kickdist.models.fast.quality_loss import QualityLoss
+from kickdist.models.fast.settings import FastConfig
+from kickdist.models.fast.synth import FastSynth
+from kickdist.models.fast.variants import real_views
+from kickdist.models.fast.views import Views
+from kickdist.recipe import Batch, Figures, Recipe, Step
+
+log = logging.getLogger(__name__)
+
+FEW_SOUNDS = 100
+VIEW_NOISE = 0.1
+"""About 1.7 dB on a band level: more than the chance ripple by which real noise would give itself away."""
+
+
+class FastRecipe(Recipe):
+    stages = layout.STAGES
+    batch_multiple = GROUP
+
+    def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
+        self.config, self.objective = config, config.objective
+        synth = FastSynth(config, classes)
+        self.synth, self.generator = synth, synth.generator
+        self.sketcher, self.views, self.quality_loss = Sketcher(), Views(), QualityLoss()
+        self.critic = Critic(config.model, np.concatenate(list(self.views.hz.values())), len(classes))
+        self.networks = {"generator": self.generator, "critic": self.critic}
+
+    def optimiser(self, name: str) -> torch.optim.Optimizer:
+        return self.config.optimiser.adam(name, self.networks[name])
+
+    def prepare(self, corpus: Corpus) -> None:
+        if len(corpus) < FEW_SOUNDS:
+            log.info("With so few sounds, expect close relatives of them rather than new kinds.")
+        device = self.synth.device
+        for module in (self.sketcher, self.views, self.quality_loss):
+            module.to(device)
+        self.real, self.labels = real_views(corpus, self.config)
+        shares = self.synth.get_buffer("class_shares")
+        shares.copy_(torch.from_numpy(np.bincount(corpus.labels, minlength=len(shares))))
+        weights = {"envelope": self.objective.envelope_weight, "waveform": self.objective.waveform_weight}
+        scale = [
+            weights.get(view, self.objective.spectral_weight)
+            for view, hz in self.views.hz.items()
+            for _ in hz
+        ]
+        self.scale = torch.tensor(scale, device=device)
+        self.centre = torch.tensor(self.real.mean(0), device=device)
+
+    def step(self, step: Step) -> None:
+        # Rendering is most of the cost, so the critic learns from the pairs that the generator just saw.
+        pairs: deque[tuple[Tensor, Tensor]] = deque()
+        step.update("generator", partial(self._generator_loss, step, pairs))
+        step.update("critic", partial(self._critic_loss, step, pairs))
+
+    def _generator_loss(
+        self, step: Step, pairs: deque[tuple[Tensor, Tensor]], batch: Batch
+    ) -> tuple[Tensor, Figures]:
+        rows = batch.integers(len(self.real))
+        labels = batch.tensor(self.labels[rows])
+        latents = batch.normal(self.config.model.latent_size)
+        # Phases and levels 80 dB down need float32, so only the critic runs in mixed precision.
+        with batch.full_precision():
+            patch = self.generator(latents, labels, step.stage, step.alpha)
+            fake = self._shown(self.views(self.sketcher(patch, batch.shared_integer(NOISE_OFFSETS))), batch)
+            flaws = self.quality_loss(patch).mean()
+        real = self._shown(batch.tensor(self.real[rows]), batch)
+        pairs.append((torch.cat([real, fake.detach()]), labels.repeat(2)))
+        real_scores, fake_scores = (
+            self.critic(each, labels, step.stage, step.alpha) for each in (real, fake)
+        )
+        loss = functional.softplus(real_scores - fake_scores).mean()
+        return loss + self.objective.quality_weight * flaws, {"quality_loss": flaws}
+
+    def _critic_loss(
+        self, step: Step, pairs: deque[tuple[Tensor, Tensor]], batch: Batch
+    ) -> tuple[Tensor, Figures]:
+        views, labels = pairs.popleft()
+        penalised = step.number % self.objective.penalty_every == 0
+        scores = self.critic(views.requires_grad_(penalised), labels, step.stage, step.alpha)
+        real_scores, fake_scores = scores.chunk(2)
+        loss = functional.softplus(fake_scores - real_scores).mean()
+        figures = {"critic_accuracy": (real_scores > fake_scores).float().mean()}
+        if penalised:
+            figures["gradient_penalty"] = batch.input_gradient(scores, views).square().sum(1).mean()
+            weight = self.objective.penalty_weight * self.objective.penalty_every
+            loss = loss + weight * figures["gradient_penalty"]
+        return loss, figures
+
+    def _shown(self, views: Tensor, batch: Batch) -> Tensor:
+        return (views - self.centre) * self.scale + VIEW_NOISE * batch.normal(self.views.size)

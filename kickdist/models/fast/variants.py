@@ -1,0 +1,65 @@
+"""The real examples: variants of the training sounds, analysed once into the critic's views."""
+
+import logging
+
+import numpy as np
+import torch
+
+from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio.filters import lowpass
+from kickdist.audio.resampling import shift_pitch
+from kickdist.audio.shaping import fit_length
+from kickdist.data.corpus import Corpus
+from kickdist.data.layering import Examples
+from kickdist.models.fast.settings import FastConfig, VariantSettings
+from kickdist.models.fast.sketch import Analyser
+from kickdist.models.fast.views import Views
+
+log = logging.getLogger(__name__)
+
+MOST_PER_SOUND = 128
+TILT_HZ = 700
+"""Where the highs that a variant changes begin."""
+TAIL = 1 - np.exp(-np.arange(LENGTH, dtype=np.float32) / (0.15 * RATE))
+"""How much of a change in decay has taken effect at each sample."""
+ANALYSIS_BATCH = 8
+
+
+def real_views(corpus: Corpus, config: FastConfig) -> tuple[np.ndarray, np.ndarray]:
+    """Views [count, size] and labels [count], cached with the corpus."""
+    key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
+    table = corpus.cached(["fast views", key], lambda: _analyse(corpus, config))
+    return table[:, 1:], table[:, 0].astype(np.int64)
+
+
+def _analyse(corpus: Corpus, config: FastConfig) -> np.ndarray:
+    count = int(np.clip(config.variants.count, len(corpus), MOST_PER_SOUND * len(corpus)))
+    share = config.layering.share
+    layered = Examples(corpus, config.layering.model_copy(update={"share": float(share > 0)}), config.seed)
+    log.info("Analysing %d variants of the sounds.", count)
+    random = np.random.default_rng(config.seed)
+    analyser, views = Analyser(), Views()
+    table = np.empty((count, 1 + views.size), np.float32)
+    for start in range(0, count, ANALYSIS_BATCH):
+        rows = np.arange(start, min(start + ANALYSIS_BATCH, count))
+        sounds, labels = corpus.take(rows % len(corpus)), corpus.labels[rows % len(corpus)]
+        replaced = random.random(len(rows)) < share
+        sounds[replaced], labels[replaced] = layered.draw(rows[replaced])
+        varied = np.array([vary(upright(sound), config.variants, random) for sound in sounds], np.float32)
+        table[rows, 0], table[rows, 1:] = labels, views(analyser(torch.from_numpy(varied))).numpy()
+    return table
+
+
+def upright(sound: Audio) -> Audio:
+    """The polarity in which the first big swing of the low end is upward. Both sound the same."""
+    low = lowpass(sound, 300, order=2)
+    return -sound if low[np.argmax(np.abs(low) > 0.4 * np.abs(low).max())] < 0 else sound
+
+
+def vary(sound: Audio, settings: VariantSettings, random: np.random.Generator) -> Audio:
+    """Small changes, as likely up as down, that keep the critic from learning the sounds by heart."""
+    pitch, tilt, decay = np.clip(random.normal(size=3), -2, 2).tolist()
+    sound = fit_length(shift_pitch(sound, pitch * settings.pitch_semitones))
+    low = lowpass(sound, TILT_HZ, order=1)
+    sound = low + (sound - low) * 10 ** (tilt * settings.tilt_db / 20)
+    return sound * np.exp(TAIL * (decay * settings.decay_db * np.log(10).item() / 20))

@@ -1,0 +1,129 @@
+"""What the critic sees of a sketch: band levels over time, the envelope, and the early waveform."""
+
+import numpy as np
+import torch
+from scipy import fft, signal
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kickdist.audio import LENGTH, RATE
+from kickdist.models.fast import layout
+from kickdist.models.fast.layout import AIR_BANDS, ATTACK, BAND_CENTRES_HZ, BODY, DECIMATION
+from kickdist.models.fast.sketch import AIR_HOP, LOW_PASS, Sketch
+from kickdist.models.tables import Tables
+
+BODY_RATE = RATE / DECIMATION
+FLOOR_POWER = 1e-8
+"""Levels below -80 dB all look alike."""
+FRAMES = 20
+ATTACK_FRAMES = 10
+ENVELOPE_FRAMES = 48
+ENVELOPE_LIMIT_HZ = 400
+ATTACK_CENTRES_HZ = BAND_CENTRES_HZ[BAND_CENTRES_HZ > 600]
+RIPPLE_BANDS = slice(7, -1)
+"""Above the fundamental, and below the band that most recordings leave empty."""
+RIPPLE_GAIN = 5
+
+
+def frame_weights(frames: int, length: int) -> np.ndarray:
+    """[length, frames] overlapping triangles that each sum to one. They widen with time."""
+    position = np.sqrt((np.arange(length) + 0.5) / length) * frames - 0.5
+    weights = np.maximum(1 - np.abs(position[:, None] - np.arange(frames)), 0)
+    return weights / weights.sum(0)
+
+
+class BandPower(Tables):
+    """Power per frame in one band. The band is shifted down to 0 Hz, where few samples describe it."""
+
+    gains: Tensor
+    pooling: Tensor
+
+    def __init__(self, gains: np.ndarray, padded: int, weights: np.ndarray) -> None:
+        (bins,) = np.nonzero(gains)
+        self.bins = slice(bins[0], bins[-1] + 1)
+        self.samples = fft.next_fast_len(max(len(bins), 96))
+        position = np.arange(len(weights)) * self.samples / padded
+        interpolation = np.maximum(1 - np.abs(position - np.arange(self.samples)[:, None]), 0)
+        super().__init__(
+            gains=gains[self.bins] * np.sqrt(2) * self.samples / padded,
+            pooling=np.repeat(interpolation @ weights, 2, axis=0),  # real and imaginary parts
+        )
+
+    def forward(self, spectrum: Tensor) -> Tensor:
+        band = torch.fft.ifft(spectrum[:, self.bins] * self.gains, self.samples)
+        return torch.view_as_real(band).flatten(1).square() @ self.pooling
+
+
+def _bank(padded: int, rate: float, centres_hz: np.ndarray, weights: np.ndarray) -> nn.ModuleList:
+    gains = layout.band_gains(np.fft.rfftfreq(padded, 1 / rate), centres_hz)
+    return nn.ModuleList(BandPower(band, padded, weights) for band in gains)
+
+
+class Views(Tables):
+    """Sketches in, [batch, size] out. The level of the sketch does not matter."""
+
+    attack_window: Tensor
+    attack_to_body: Tensor
+    body_window: Tensor
+    air_pooling: Tensor
+
+    BODY_PADDED = BODY + 1024  # room for the narrow bands to ring
+    ATTACK_PADDED = ATTACK + 256
+
+    def __init__(self) -> None:
+        samples = np.arange(LENGTH)
+        attack_window = layout.attack_window(samples[:ATTACK])
+        later = (1 - layout.attack_window(samples)) * layout.closing_window(samples)
+        air_pooling = frame_weights(FRAMES, LENGTH) * later[:, None] ** 2
+        air_pooling = air_pooling.reshape(-1, AIR_HOP, FRAMES).sum(1)
+        delay = len(LOW_PASS) // 2 // DECIMATION
+        super().__init__(
+            attack_window=attack_window,
+            attack_to_body=signal.upfirdn(LOW_PASS, np.diag(attack_window), down=DECIMATION)[:, delay:],
+            body_window=later[::DECIMATION],
+            air_pooling=air_pooling,
+        )
+        body_centres = BAND_CENTRES_HZ[:-AIR_BANDS]
+        self.body_bands = _bank(self.BODY_PADDED, BODY_RATE, body_centres, frame_weights(FRAMES, BODY))
+        self.attack_bands = _bank(
+            self.ATTACK_PADDED, RATE, ATTACK_CENTRES_HZ, frame_weights(ATTACK_FRAMES, ATTACK)
+        )
+        hz = np.fft.rfftfreq(self.BODY_PADDED, 1 / BODY_RATE)
+        self.envelope = BandPower(
+            layout.fade(hz, ENVELOPE_LIMIT_HZ, ENVELOPE_LIMIT_HZ // 2),
+            self.BODY_PADDED,
+            frame_weights(ENVELOPE_FRAMES, BODY),
+        )
+        # The frequency that each figure belongs to, view by view. It decides the stage that first shows it.
+        self.hz = {
+            "levels": np.repeat(BAND_CENTRES_HZ, FRAMES),
+            "attack": np.full(len(ATTACK_CENTRES_HZ) * ATTACK_FRAMES, RATE / 2),
+            "ripple": np.full(FRAMES + ATTACK_FRAMES, RATE / 2),
+            "envelope": np.zeros(ENVELOPE_FRAMES),
+            "waveform": np.repeat([RATE / 2, 2000, 2000], 128),
+        }
+        self.size = sum(map(len, self.hz.values()))
+
+    def forward(self, sketch: Sketch) -> Tensor:
+        start = sketch.attack @ self.attack_to_body
+        body = sketch.body * self.body_window + functional.pad(start, (0, BODY - start.shape[1]))
+        attack = sketch.attack * self.attack_window
+        peak = torch.maximum(body.abs().amax(1), attack.abs().amax(1))[:, None] + 1e-9
+        body_spectrum = torch.fft.rfft(body, self.BODY_PADDED)
+        attack_spectrum = torch.fft.rfft(attack, self.ATTACK_PADDED)
+        air_power = sketch.air_power @ self.air_pooling
+        body_power = torch.stack([band(body_spectrum) for band in self.body_bands], 1)
+        attack_power = torch.stack([band(attack_spectrum) for band in self.attack_bands], 1)
+        levels, attack_levels = (  # [batch, bands, frames], in bels
+            torch.log10(power / peak[..., None].square() + FLOOR_POWER)
+            for power in (torch.cat([body_power, air_power], 1), attack_power)
+        )
+        ripple = torch.cat([_ripple(levels[:, RIPPLE_BANDS]), _ripple(attack_levels)], 1)
+        envelope = torch.sqrt(self.envelope(body_spectrum) / peak.square() + 1e-5)
+        waveform = torch.cat([attack[:, :128], body[:, :128], functional.avg_pool1d(body[:, 128:640], 4)], 1)
+        return torch.cat([levels.flatten(1), attack_levels.flatten(1), ripple, envelope, waveform / peak], 1)
+
+
+def _ripple(levels: Tensor) -> Tensor:
+    """[batch, frames]: how ragged the spectrum is. Levels alone hide this under their far larger spread."""
+    return RIPPLE_GAIN * levels.diff(2, dim=1).abs().mean(1)

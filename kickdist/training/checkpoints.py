@@ -1,0 +1,77 @@
+"""Checkpoints: one .safetensors each, written whole or not at all."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import safetensors.torch
+from pydantic import BaseModel
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+from kickdist.errors import KickdistError
+from kickdist.files import write_file
+from kickdist.modelfile import checksum, host_copies
+
+log = logging.getLogger(__name__)
+FORMAT_VERSION = 1
+
+
+class State(BaseModel):
+    """Where a run stands."""
+
+    corpus: str
+    """The fingerprint of its data."""
+    step: int = 0
+    seconds: float = 0.0
+    stage: int = 0
+    steps_in_stage: int = 0
+    evaluations: int = 0
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    state: State
+    tensors: dict[str, Tensor]
+
+
+def save(folder: Path, checkpoint: Checkpoint, keep: int) -> None:
+    """Add a checkpoint, and only then delete all but the newest `keep`."""
+    tensors = host_copies(checkpoint.tensors)
+    metadata = {
+        "format_version": str(FORMAT_VERSION),
+        "state": checkpoint.state.model_dump_json(),
+        "checksum": checksum(tensors),
+    }
+    path = folder / f"step-{checkpoint.state.step:09d}.safetensors"
+    write_file(path, safetensors.torch.save(tensors, metadata))
+    for old in [each for each in _stored(folder) if each <= path][:-keep]:
+        old.unlink()
+
+
+def load_newest(folder: Path) -> Checkpoint | None:
+    """The newest checkpoint that is whole, or None for a run that has saved none."""
+    paths = _stored(folder)
+    for path in reversed(paths):
+        try:
+            return _load(path)
+        except (OSError, SafetensorError, KeyError, ValueError) as error:
+            log.warning("Passing over %s, which is damaged: %s", path, error)
+    if paths:
+        raise KickdistError(f"Every checkpoint in {folder} is damaged. Train into a new folder.")
+    return None
+
+
+def _stored(folder: Path) -> list[Path]:
+    return sorted(folder.glob(f"step-{'[0-9]' * 9}.safetensors"))
+
+
+def _load(path: Path) -> Checkpoint:
+    with safe_open(path, "pt") as file:
+        metadata = file.metadata() or {}
+        if int(metadata["format_version"]) > FORMAT_VERSION:
+            raise KickdistError(f"{path} comes from a newer kickdist. Upgrade to resume this run.")
+        tensors = host_copies({name: file.get_tensor(name) for name in file.keys()})  # noqa: SIM118
+    if checksum(tensors) != metadata["checksum"]:
+        raise ValueError("its tensors do not match their checksum")
+    return Checkpoint(State.model_validate_json(metadata["state"]), tensors)

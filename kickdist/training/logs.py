@@ -1,0 +1,45 @@
+"""metrics.jsonl and TensorBoard."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self
+
+from accelerate.tracking import TensorBoardTracker
+
+from kickdist.errors import KickdistError
+from kickdist.files import write_file
+from kickdist.training.run_folder import RunFolder
+
+
+class Logs:
+    """Opening them drops what was logged after `step`, since a resumed run does that work again."""
+
+    def __init__(self, folder: RunFolder, step: int) -> None:
+        self._folder = folder
+        kept = [record for record in folder.records() if record["step"] <= step]
+        write_file(folder.metrics, "".join(json.dumps(record) + "\n" for record in kept))
+        self._board = TensorBoardTracker(folder.tensorboard.name, folder.path, purge_step=step + 1)
+        with self._writing():
+            self._board.start()
+
+    def write(self, kind: str, record: Mapping[str, Any]) -> None:
+        with self._writing():
+            with self._folder.metrics.open("a", encoding="utf-8") as file:
+                file.write(json.dumps({"kind": kind, **record}) + "\n")
+            scalars = {f"{kind}/{key}": value for key, value in record.items() if not isinstance(value, str)}
+            self._board.log(scalars, step=record["step"])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._writing():
+            self._board.finish()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise KickdistError(f"Cannot write the logs in {self._folder.path}: {error.strerror}.") from error

@@ -1,0 +1,41 @@
+"""What `--dry-run` prints: settings, parameters, schedule and memory."""
+
+from kickdist.config import Config
+from kickdist.data.corpus import Corpus
+from kickdist.recipe import Recipe
+from kickdist.training.memory import PeakMemory
+from kickdist.training.ranks import Ranks
+from kickdist.training.schedule import Position, Schedule
+from kickdist.training.trainer import Trainer
+
+
+def describe(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> str:
+    """The plan, as TOML that `--config` accepts, with the figures in comments. It uses up `recipe`."""
+    schedule = Schedule(config.schedule, len(recipe.stages))
+    length, unit = (
+        (config.train.steps, "steps") if config.train.steps else (config.train.minutes or 0, "minutes")
+    )
+    lines = [f"Data: {len(corpus)} sounds, {len(corpus.classes) or 'no'} classes", "Parameters"]
+    for name, network in recipe.networks.items():
+        lines.append(f"  {name:<24}{sum(each.numel() for each in network.parameters()):>12,}")
+    lines.append(f"Schedule in {unit}, fading: {config.schedule.fading}")
+    for stage, start, end in zip(recipe.stages, schedule.bounds, schedule.bounds[1:], strict=False):
+        if end > start:
+            lines.append(f"  {stage:<24}{round(start * length, 1):>12g} to {round(end * length, 1):g}")
+    gigabytes = step_bytes(config, recipe, corpus, ranks) / 1e9
+    lines.append(
+        f"Estimated memory of a step: {gigabytes:.2f} GB per rank in float32, with {ranks.count} rank(s)"
+    )
+    return config.toml() + "\n" + "\n".join(f"# {line}" for line in lines)
+
+
+def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> int:
+    """Weights, their average, optimiser state, gradients and activations, as the last stage fades in."""
+    trainer = Trainer(recipe, config, ranks.rehearsal())
+    recipe.prepare(corpus.subset([0]))
+    fading = config.schedule.grow and config.schedule.fading == "alpha"
+    position = Position(len(recipe.stages) - 1, alpha=0.5 if fading else 1.0, eta=1.0)
+    with PeakMemory() as peak:
+        for _ in range(2):  # the first step makes the optimisers' state
+            trainer.step(0, position, 0)
+    return peak.bytes
