@@ -1,6 +1,7 @@
 """Sounds as WAV files that say how to make them again."""
 
 import json
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,6 +24,8 @@ def export(
     """Check everything at once. The iterator then writes `model.sounds(first, n)`, one at a time."""
     if bits not in SUBTYPES:
         raise KickdistError(f"bits must be one of {', '.join(map(str, SUBTYPES))}, not {bits}.")
+    if os.path.isfile(folder):  # noqa: PTH113 (`Path.is_file` raises in a locked folder)
+        raise KickdistError(f"{folder} is a file. Give a folder for --out.")
     sounds = model.sounds(first, n)
     if not overwrite:
         refuse_to_overwrite(folder / file_name(model, seed) for seed in range(first.seed, first.seed + n))
