@@ -9,6 +9,8 @@ from hypothesis import settings
 
 from kickdist.cli import main
 
+pytest_plugins = ["clusters"]
+
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
