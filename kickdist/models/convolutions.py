@@ -6,6 +6,8 @@ between blocks, so nothing is ever computed on repeated samples or inserted zero
 shapes of `nn.Conv1d` and `nn.ConvTranspose1d`.
 """
 
+import math
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +16,7 @@ from scipy import fft, signal
 from torch import Tensor, nn
 from torch.nn import functional
 
-Upsampling = Literal["nearest", "linear", "transposed"]
+Upsampling = Literal["nearest", "transposed"]
 
 MIN_CHANNELS = 16
 """Blocks grow until both sides have this many channels: fewer leave the vector units idle."""
@@ -24,34 +26,41 @@ SINC_KAISER_BETA = 7.0
 """Keeps aliases and images about 70 dB down."""
 
 
-def fold_matrix(taps: int, interpolator: np.ndarray, up: int, down: int, block: int) -> Tensor:
-    """How much each tap weighs in a convolution between blocks: [taps, outputs, span, inputs].
+def full_precision(x: Tensor) -> AbstractContextManager[Any]:
+    """Turn mixed precision off on the device of `x`."""
+    return nullcontext() if x.is_meta else torch.autocast(x.device.type, enabled=False)
 
-    The plain form spreads input i over the samples from `up` × i on (centred, if `interpolator` is longer
-    than `up`), correlates with centred taps and keeps every `down`-th result. A block has `block` × `down`
-    inputs and `block` × `up` outputs, and sees `span` blocks around it.
+
+def _working_type(x: Tensor) -> torch.dtype:
+    mixed = not x.is_meta and torch.is_autocast_enabled(x.device.type)
+    return torch.get_autocast_dtype(x.device.type) if mixed else x.dtype
+
+
+def fold_matrix(taps: int, block: int, *, up: int = 1, down: int = 1, repeat: bool = False) -> Tensor:
+    """Which taps join which samples in a convolution between blocks: [taps, outputs, span, inputs].
+
+    The plain form follows each input with `up` - 1 zeros (or copies, with `repeat`), correlates with centred
+    taps and keeps every `down`-th result. A block has `block` × `down` inputs and `block` × `up` outputs,
+    and sees the `span` blocks around it.
     """
     inputs, outputs = block * down, block * up
-    lead = max(len(interpolator) - up, 0) // 2
-    reach = -(-(taps // 2 + lead) // (inputs * up))
+    reach = math.ceil(taps // 2 / (inputs * up))
     tap, output, source = np.ogrid[:taps, :outputs, -reach * inputs : (reach + 1) * inputs]
-    position = output * down + tap - taps // 2 - source * up + lead
-    weights = np.pad(interpolator, 1)[np.clip(position + 1, 0, len(interpolator) + 1)]
-    return torch.tensor(weights.reshape(taps, outputs, -1, inputs), dtype=torch.float32)
+    lag = output * down + tap - taps // 2 - source * up
+    joined = (lag >= 0) & (lag < (up if repeat else 1))
+    return torch.tensor(joined.reshape(taps, outputs, -1, inputs), dtype=torch.float32)
 
 
 def fold(weight: Tensor, matrix: Tensor) -> Tensor:
     """[out, in, taps] → the channels-last kernel between blocks, [outputs × out, inputs × in, 1, span]."""
-    with torch.autocast("cuda" if weight.is_cuda else "cpu", enabled=False):
+    with full_precision(weight):
         folded = torch.einsum("oik,kpsq->posqi", weight, matrix)
     return folded.flatten(3).flatten(0, 1).contiguous().unsqueeze(1).permute(0, 3, 1, 2)
 
 
 def convolve_blocks(x: Tensor, kernel: Tensor, bias: Tensor | None, channels: int) -> Tensor:
     """Apply a folded kernel: [batch, time, in] → [batch, new time, `channels`]."""
-    device = x.device.type
-    if device != "meta" and torch.is_autocast_enabled(device):
-        x = x.to(torch.get_autocast_dtype(device))
+    x = x.to(_working_type(x))
     kernel = kernel.to(x.dtype)
     blocks = x.reshape(len(x), 1, -1, kernel.shape[1]).permute(0, 3, 1, 2)  # [batch, block, 1, blocks]
     if bias is not None:
@@ -138,25 +147,33 @@ class FoldedConv(nn.Module):
         channels = (in_channels, out_channels) if self.transposed else (out_channels, in_channels)
         self.weight = nn.Parameter(torch.empty(*channels, taps))
         self.bias = nn.Parameter(torch.zeros(out_channels)) if bias else None
-        self.fan_in = in_channels * taps / (up if self.transposed else 1)
-        nn.init.normal_(self.weight, std=(2 / self.fan_in) ** 0.5)
+        fan_in = in_channels * taps / (up if self.transposed else 1)
+        nn.init.normal_(self.weight, std=math.sqrt(2 / fan_in))
 
         block = 1
         while block * min(in_channels * down, out_channels * up) < MIN_CHANNELS:
             block *= 2
-        box = np.ones(up)
-        interpolator = {"nearest": box, "linear": np.convolve(box, box) / up, "transposed": box[:1]}
-        matrix = fold_matrix(taps, interpolator[upsampling], up, down, block)
+        matrix = fold_matrix(taps, block, up=up, down=down, repeat=not self.transposed)
         self.register_buffer("matrix", matrix.flip(0) if self.transposed else matrix, persistent=False)
+        self._kept: tuple[object, Tensor] | None = None
 
     def forward(self, x: Tensor) -> Tensor:
         """[batch, time, in] → [batch, time × up / down, out]."""
+        return convolve_blocks(x, self._kernel(_working_type(x)), self.bias, self.out_channels)
+
+    def _kernel(self, dtype: torch.dtype) -> Tensor:
+        """For one sound, folding costs more than convolving. So inference folds only changed weights."""
         weight = self.weight.transpose(0, 1) if self.transposed else self.weight
-        return convolve_blocks(x, fold(weight, self.matrix), self.bias, self.out_channels)
+        if self.training or torch.is_grad_enabled() or self.weight.is_inference():
+            return fold(weight, self.matrix)
+        state = (self.weight.data_ptr(), self.weight._version, dtype)
+        if self._kept is None or self._kept[0] != state:
+            self._kept = state, fold(weight, self.matrix).to(dtype)
+        return self._kept[1]
 
 
 class Resampler(nn.Module):
-    """Band-limited resampling of [batch, time] by a whole factor, without delay."""
+    """Band-limited resampling of [batch, time] by a whole factor, without delay, in float32."""
 
     up_kernel: Tensor
     down_kernel: Tensor
@@ -165,19 +182,22 @@ class Resampler(nn.Module):
         super().__init__()
         sinc = signal.firwin(SINC_TAPS * factor + 1, 1 / factor, window=("kaiser", SINC_KAISER_BETA))
         weight = torch.tensor(sinc, dtype=torch.float32).view(1, 1, -1)
-        up = fold(weight * factor, fold_matrix(len(sinc), np.ones(1), factor, 1, MIN_CHANNELS))
-        down = fold(weight, fold_matrix(len(sinc), np.ones(1), 1, factor, MIN_CHANNELS))
+        up = fold(weight * factor, fold_matrix(len(sinc), MIN_CHANNELS, up=factor))
+        down = fold(weight, fold_matrix(len(sinc), MIN_CHANNELS, down=factor))
         self.register_buffer("up_kernel", up, persistent=False)
         self.register_buffer("down_kernel", down, persistent=False)
 
     def up(self, audio: Tensor, times: int = 1) -> Tensor:
-        for _ in range(times):
-            audio = convolve_blocks(audio, self.up_kernel, None, 1).squeeze(2)
-        return audio
+        return self._resample(audio, self.up_kernel, times)
 
     def down(self, audio: Tensor, times: int = 1) -> Tensor:
-        for _ in range(times):
-            audio = convolve_blocks(audio, self.down_kernel, None, 1).squeeze(2)
+        return self._resample(audio, self.down_kernel, times)
+
+    @staticmethod
+    def _resample(audio: Tensor, kernel: Tensor, times: int) -> Tensor:
+        with full_precision(audio):
+            for _ in range(times):
+                audio = convolve_blocks(audio, kernel, None, 1).squeeze(2)
         return audio
 
 
@@ -213,7 +233,7 @@ class _LeakyRelu(torch.autograd.Function):
 
 
 def leaky_relu(x: Tensor, slope: float) -> Tensor:
-    """PyTorch's own sends its second derivative, all zeros, back through the network. This sends none."""
+    """Leaky ReLU for critics: in a penalty, PyTorch's own sends zeros back through the whole network."""
     return _LeakyRelu.apply(x, slope)
 
 
@@ -235,7 +255,7 @@ class _Window(torch.autograd.Function):
 
 
 def phase_shuffle(x: Tensor, shifts: Tensor, limit: int) -> Tensor:
-    """Delay each example of [batch, time, channels] by -`limit` to `limit` samples, reflecting at the ends."""
+    """Delay each example of [batch, time, channels] by its shift, within ±`limit`; the ends reflect."""
     length = x.shape[1]
     first, head, middle, tail, last = x.split([1, limit, length - 2 * limit - 2, limit, 1], 1)
     reflected = torch.cat([head.flip(1), first, head, middle, tail, last, tail.flip(1)], 1)

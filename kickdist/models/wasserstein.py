@@ -18,6 +18,11 @@ class WassersteinSettings(Settings):
     """Updates of the critic for each update of the generator."""
     penalty_weight: NonNegativeFloat = 10
     """λ, the weight of the gradient penalty."""
+    penalty_every: PositiveInt = 1
+    """Apply the penalty only in every so many steps, that many times as strongly, to save time."""
+
+    def penalty_weight_at(self, step: int) -> float:
+        return 0.0 if step % self.penalty_every else self.penalty_weight * self.penalty_every
 
 
 def gradient_penalty(score: Score, real: Tensor, fake: Tensor, batch: Batch) -> Tensor:

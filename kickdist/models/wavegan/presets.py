@@ -31,11 +31,20 @@ def _tiny(schedule: dict[str, Any]) -> Tables:
 
 def _small(schedule: dict[str, Any]) -> Tables:
     return {
-        "model": {"width": 4},
-        "objective": {"critic_steps": 1},
-        "optimiser": {"generator_lr": 3e-4, "critic_lr": 6e-4},
-        "train": {"minutes": 20, "batch_size": 8},
-        "schedule": {**schedule, "stage_lengths": (1, 1, 2, 4, 24), "cooldown": 0.3},
+        "model": {
+            "width": 4,
+            "filter_taps": 0,
+            "generator_bias": False,
+            "generator_leak": 0.2,
+            "envelope_db": 52,
+            "level_weight": 0.15,
+        },
+        "objective": {"critic_steps": 1, "penalty_every": 2},
+        "optimiser": {"generator_lr": 1.5e-4, "critic_lr": 7e-4, "betas": (0, 0.99)},
+        "layering": {"share": 0.5},
+        "train": {"minutes": 20, "batch_size": 4},
+        # Every new stage moves what the old layers learned up two octaves, so the last one needs the time.
+        "schedule": {**schedule, "stage_lengths": (1, 1, 1, 2, 27), "fade_fraction": 0.1, "cooldown": 0.3},
     }
 
 

@@ -44,7 +44,7 @@ class WaveGanRecipe(Recipe):
         with torch.no_grad():
             real, fake = self._real(step, batch), self._fake(step, batch)
         score = partial(self._score, step, batch)
-        return critic_loss(score, real, fake, batch, self.config.objective.penalty_weight)
+        return critic_loss(score, real, fake, batch, self.config.objective.penalty_weight_at(step.number))
 
     def _generator_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
         return generator_loss(partial(self._score, step, batch), self._fake(step, batch))
@@ -53,18 +53,18 @@ class WaveGanRecipe(Recipe):
         """Training sounds at the stage's rate, blended during an α-fade as the generator's are."""
         sounds, _ = self.examples.draw(batch.integers(2**62))
         resampler = self.critic.resampler
-        audio = resampler.down(batch.tensor(sounds), LAST_STAGE - step.stage).float()
+        audio = resampler.down(batch.tensor(sounds), LAST_STAGE - step.stage)
         if step.alpha < 1 and step.stage > 0:
-            audio = torch.lerp(resampler.up(resampler.down(audio)).float(), audio, step.alpha)
-        return audio
+            audio = torch.lerp(resampler.up(resampler.down(audio)), audio, step.alpha)
+        return self.critic.observe(audio, step.stage)
 
     def _fake(self, step: Step, batch: Batch) -> Tensor:
         latents = 2 * batch.uniform(self.config.model.latent_size) - 1
-        return self.generator(latents, step.stage, step.alpha)
+        return self.critic.observe(self.generator(latents, step.stage, step.alpha), step.stage)
 
-    def _score(self, step: Step, batch: Batch, audio: Tensor) -> Tensor:
+    def _score(self, step: Step, batch: Batch, observed: Tensor) -> Tensor:
         """The critic's scores, with a new phase shuffle for every row."""
         limit = self.config.model.phase_shuffle
-        draws = batch.integers(2 * limit + 1, len(audio) // batch.size, SHUFFLED_LAYERS) - limit
+        draws = batch.integers(2 * limit + 1, len(observed) // batch.size, SHUFFLED_LAYERS) - limit
         shifts = batch.tensor(np.concatenate(draws.swapaxes(0, 1))) if limit else None  # [rows, layers]
-        return self.critic(audio, step.stage, step.alpha, shifts)
+        return self.critic(observed, step.stage, step.alpha, shifts)

@@ -24,4 +24,4 @@ class WaveGanSynth(Synth):
         audio = self.generator(
             torch.tensor(latents, dtype=torch.float32, device=self.device), self.stage, self.alpha
         )
-        return self.generator.resampler.up(audio, LAST_STAGE - self.stage).float()
+        return self.generator.resampler.up(audio, LAST_STAGE - self.stage)
