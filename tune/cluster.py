@@ -1,0 +1,77 @@
+"""Starting a Ray of our own: private, quiet, and gone afterwards."""
+
+import logging
+import os
+import secrets
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+SWITCHES = {
+    "RAY_AUTH_MODE": "token",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_CHDIR_TO_TRIAL_DIR": "0",
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # each trial's run folder has its own logs
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",  # the search folder is always ready for a resume
+    "TUNE_FUNCTION_THREAD_TIMEOUT_S": "120",  # time for a stopped trial's ranks to leave their GPUs
+}
+INHERITED = ("RAY_ADDRESS", "SLURM_STEP_NUM_TASKS", "WORLD_SIZE", "RANK", "LOCAL_RANK", "PMI_SIZE")
+"""These would lead to someone else's cluster, or make a trial take itself for one rank of many."""
+OBJECT_STORE_BYTES = 100 * 2**20
+"""Trials send nothing large. Ray would otherwise set aside a third of the node's memory."""
+LONGEST_TEMP_PATH = 20
+"""Ray's sockets lie deep inside its temporary folder, and a socket's path has about 100 characters."""
+
+
+def prepare_environment(nodes: int) -> None:
+    """Ray reads its switches when it is imported, so this comes first."""
+    for name in INHERITED:
+        os.environ.pop(name, None)
+    os.environ.update(SWITCHES, RAY_AUTH_TOKEN=secrets.token_hex(32))
+    if nodes == 1:
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system: use the loopback address
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A folder with a short path that only this user can enter."""
+    parent = None if len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def head(scratch: Path, cpus: int | None = None, gpus: int | None = None) -> Iterator[str]:
+    """Start a head on free ports, connect to it, and yield its address. It dies with this process."""
+    import ray
+
+    if cpus is None and hasattr(os, "sched_getaffinity"):  # Ray would count cores that are not ours
+        cpus = len(os.sched_getaffinity(0))
+    try:
+        context = ray.init(
+            address="local",
+            num_cpus=cpus,
+            num_gpus=gpus,
+            include_dashboard=False,
+            object_store_memory=OBJECT_STORE_BYTES,
+            logging_level=logging.ERROR,
+            log_to_driver=False,
+            _temp_dir=str(scratch),
+        )
+        exit_on_term()
+        yield context.address_info["gcs_address"]
+    finally:
+        ray.shutdown()
+
+
+def exit_on_term() -> None:
+    """Let TERM unwind the stack, so that Ray and its folder are cleared away."""
+
+    def leave(number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)
+        sys.exit(128 + number)
+
+    signal.signal(signal.SIGTERM, leave)

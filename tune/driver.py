@@ -1,0 +1,45 @@
+"""A search from start to end, on this machine or as the first task of a Slurm job."""
+
+import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from kickdist.errors import KickdistError
+from tune.cluster import head, scratch_folder
+from tune.folder import SearchFolder
+from tune.ledger import Ledger
+from tune.plan import Plan
+from tune.resources import Request
+from tune.results import ranked
+from tune.tuner import run_trials
+
+log = logging.getLogger("kickdist.search")
+
+StartRay = Callable[[Path], AbstractContextManager[object]]
+
+
+def drive(
+    plan: Plan, folder: SearchFolder, trials: int, request: Request, start_ray: StartRay = head
+) -> None:
+    """Start, resume or extend the search in `folder` until it has `trials` trials."""
+    with folder.claimed(plan.identity()):
+        ledger = Ledger(plan, folder, trials)
+        log.info("%s", plan)
+        if ledger.remaining:
+            with scratch_folder() as scratch, start_ray(scratch):
+                run_trials(ledger, request, scratch)
+        ledger.publish()
+    if not ledger.complete:
+        log.info("Stopped. Run the same command again to resume.")
+        return
+    best = ranked(ledger.trials.values())[0]
+    if not best.result:
+        raise KickdistError(f"Every trial diverged or failed. {folder.leaderboard} says why.")
+    log.info(
+        "Finished. Trial %d is the best, with score %.3f. See %s",
+        best.number,
+        best.result.score,
+        folder.report,
+    )
+    log.info("Make sounds with: kickdist generate %s --out kicks", folder.path)

@@ -1,0 +1,96 @@
+"""What a search will do, checked in full before Ray starts."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from kickdist.config import Config
+from kickdist.configuration import resolve
+from kickdist.data.corpus import load_corpus
+from kickdist.errors import KickdistError
+from kickdist.train import build_recipe
+from kickdist.training.run_folder import MAY_CHANGE
+from tune.rungs import place_rungs, settled
+from tune.space import Point, applies, default_space, settings_of, show
+from tune.space_file import read_space
+
+TIMING = ("preset", "size", "train.steps", "train.minutes")
+"""Besides the schedule's own settings, these decide when a run has settled."""
+
+
+class Plan:
+    def __init__(
+        self,
+        layers: Sequence[Mapping[str, Any]],
+        space_file: Path | None = None,
+        fixed: Collection[str] = (),
+        early_stopping: bool = True,
+    ) -> None:
+        """`layers` are the settings that every trial starts from. The default space leaves out `fixed`."""
+        self._layers = layers
+        self.base = self.config({})
+        defaults = settings_of(self.base)
+        if space_file:
+            self.space = read_space(space_file, self.config)
+        else:
+            self.space = {key: each for key, each in default_space(self.base).items() if key not in fixed}
+        corners = [self.config(corner) for corner in self._corners()]
+        idle = [key for key in self.space if not any(applies(key, settings_of(each)) for each in corners)]
+        if idle and space_file:
+            raise KickdistError(
+                f"In {space_file}: {idle[0]} has no effect with schedule.grow = "
+                f"{show(self.base.schedule.grow)} and schedule.fading = {self.base.schedule.fading}."
+            )
+        self.space = {key: each for key, each in self.space.items() if key not in idle}
+        if not self.space:
+            raise KickdistError("These settings leave nothing to search. Give a space with --space FILE.")
+        self.first = self.effective({key: each.nearest(defaults[key]) for key, each in self.space.items()})
+        """The first trial: the defaults, or what is nearest to them in the space."""
+
+        corpus = load_corpus(self.base.data.folder)
+        self._fingerprint = corpus.fingerprint
+        examples = {config.preset: config for config in corners}
+        stages = {name: len(build_recipe(each, corpus.classes).stages) for name, each in examples.items()}
+        settling = [settled(config, stages[config.preset]) for config in corners]
+        self.rungs = place_rungs(settling, self.base.train.evaluations) if early_stopping else []
+
+    def config(self, point: Point) -> Config:
+        return resolve(*self._layers, point)
+
+    def effective(self, point: Point) -> Point:
+        """`point` without the settings that its other settings make idle."""
+        switches = {key: point[key] for key in ("preset", "schedule.grow", "schedule.fading") if key in point}
+        settings = settings_of(self.config(switches))
+        return {key: value for key, value in point.items() if applies(key, settings)}
+
+    def identity(self) -> dict[str, Any]:
+        """All that must stay the same for a search to resume."""
+        return {
+            **{key: value for key, value in settings_of(self.base).items() if key not in MAY_CHANGE},
+            **{f"the space of {key}": asdict(dimension) for key, dimension in self.space.items()},
+            "the list of rungs": self.rungs,
+            "the fingerprint of the sounds": self._fingerprint,
+        }
+
+    def length(self) -> str:
+        train = self.base.train
+        return f"{train.steps} steps" if train.steps else f"{train.minutes:g} minutes"
+
+    def stopping(self) -> str:
+        if not self.rungs:
+            return "Every trial runs to its end."
+        return f"Trials in the worse half stop at {', '.join(f'{rung:.0%}' for rung in self.rungs)} of a run."
+
+    def __str__(self) -> str:
+        width = max(map(len, self.space))
+        lines = [f"  {key:{width}}  {dimension}" for key, dimension in self.space.items()]
+        title = f"Searching {self.base.preset} ({self.base.size}), {self.length()} a trial, over:"
+        return "\n".join([title, *lines, self.stopping()])
+
+    def _corners(self) -> Iterator[Point]:
+        """The slowest schedule is among these, since each setting moves the settling one way only."""
+        keys = [key for key in self.space if key in TIMING or key.startswith("schedule.")]
+        for values in product(*(self.space[key].extremes() for key in keys)):
+            yield dict(zip(keys, values, strict=True))

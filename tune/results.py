@@ -1,0 +1,61 @@
+"""What a search has to show: the leaderboard, the best config and model, and the report."""
+
+import csv
+import io
+import math
+import shutil
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from kickdist.files import replacing, write_file
+from kickdist.reports.tables import FORMULA_STARTS, printable
+from tune.folder import SearchFolder, Trial
+from tune.plan import Plan
+from tune.space import show
+
+
+def publish(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
+    """Bring the folder up to date, and delete the checkpoints of trials that will not resume."""
+    order = ranked(trials)
+    if order and order[0].result:
+        with replacing(folder.best_model) as partial:
+            shutil.copyfile(folder.run(order[0]).best, partial)
+        write_file(folder.best_config, plan.config(order[0].point).toml())
+    rows = [_row(plan, trial) for trial in order]
+    if rows:
+        write_file(folder.leaderboard, _csv(rows))
+    for trial in trials:
+        if trial.over:
+            shutil.rmtree(folder.run(trial).checkpoints, ignore_errors=True)
+
+
+def ranked(trials: Iterable[Trial]) -> list[Trial]:
+    """Best first. Trials without a result come last."""
+    return sorted(trials, key=lambda trial: (trial.result.score if trial.result else math.inf, trial.number))
+
+
+def _row(plan: Plan, trial: Trial) -> dict[str, Any]:
+    result = trial.result
+    return {
+        "trial": trial.number,
+        "status": trial.status,
+        **{name: getattr(result, name, None) for name in ("score", "kad", "q")},
+        "progress": round(trial.progress, 3),
+        "steps": trial.evaluations[-1].step if trial.evaluations else 0,
+        "seconds": trial.evaluations[-1].seconds if trial.evaluations else 0.0,
+        **{key: trial.point.get(key) for key in plan.space},
+        "note": trial.note,
+    }
+
+
+def _csv(rows: Sequence[dict[str, Any]]) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):  # a spreadsheet must not take it for a formula
+            return "'" * value.lstrip().startswith(FORMULA_STARTS) + printable(value)
+        return show(value) if isinstance(value, list | bool) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(map(cell, row.values()) for row in rows)
+    return text.getvalue()

@@ -1,0 +1,120 @@
+"""What a search varies: the kinds of dimension, and the space that a preset gets by default."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from kickdist.config import Config
+from kickdist.tomlfile import flatten
+
+Point = dict[str, Any]
+"""Values by dotted key, as JSON would hold them."""
+
+RATE_SPAN = 4.0
+"""Learning rates go from the default divided by this to the default times this."""
+STAGE_SPAN = 3.0
+"""The same for the length of each stage before the last."""
+# The rungs have to wait for the slowest schedule in the space, so these two decide how much work they save.
+LATEST_LAST_STAGE = 1 / 3
+LONGEST_FADE = 0.3
+
+
+@dataclass(frozen=True)
+class Choice:
+    choices: list[Any]
+
+    def extremes(self) -> list[Any]:
+        return self.choices
+
+    def nearest(self, value: Any) -> Any:
+        return value if value in self.choices else self.choices[0]
+
+    def __str__(self) -> str:
+        return ", ".join(map(show, self.choices))
+
+
+@dataclass(frozen=True)
+class Range:
+    """Whole numbers if the ends are. Lists as ends give each element a range of its own."""
+
+    low: Any
+    high: Any
+    log: bool = False
+
+    def ends(self) -> list[tuple[Any, Any]]:
+        return list(zip(elements(self.low), elements(self.high), strict=True))
+
+    def assemble(self, numbers: list[Any]) -> Any:
+        """A value from its elements, each moved into its range."""
+        inside = [min(max(each, low), high) for each, (low, high) in zip(numbers, self.ends(), strict=True)]
+        return inside if isinstance(self.low, list) else inside[0]
+
+    def extremes(self) -> list[Any]:
+        return [self.assemble(list(corner)) for corner in product(*map(dict.fromkeys, self.ends()))]
+
+    def nearest(self, value: Any) -> Any:
+        comparable = value is not None and len(elements(value)) == len(self.ends())
+        return self.assemble(elements(value)) if comparable else self.low
+
+    def __str__(self) -> str:
+        return f"{show(self.low)} to {show(self.high)}{', log scale' * self.log}"
+
+
+Space = dict[str, Choice | Range]
+
+
+def default_space(config: Config) -> Space:
+    """The schedule of a preset that grows, and the learning rates, around the values in `config`."""
+    space: Space = {}
+    schedule = config.schedule
+    if schedule.grow and len(schedule.stage_lengths) > 1:
+        *early, last = schedule.stage_lengths
+        room = last * LATEST_LAST_STAGE / (1 - LATEST_LAST_STAGE) / sum(early)
+        stretch = min(max(room, 1), STAGE_SPAN)
+        fade, floor = schedule.fade_fraction, schedule.eta_floor
+        space["schedule.fading"] = Choice(["none", "alpha", "eta"])
+        space["schedule.fade_fraction"] = Range(min(fade, LONGEST_FADE / 10), max(fade, LONGEST_FADE), True)
+        space["schedule.eta_floor"] = Range(min(floor, 0.01), max(floor, 0.5), True)
+        space["schedule.stage_lengths"] = Range(
+            [*(rounded(length / STAGE_SPAN) for length in early), last],
+            [*(max(rounded(length * stretch), length) for length in early), last],
+            log=True,
+        )
+    for key, rate in settings_of(config).items():
+        if key.startswith("optimiser.") and key.endswith((".lr", "_lr")):
+            space[key] = Range(rounded(rate / RATE_SPAN), rounded(rate * RATE_SPAN), log=True)
+    return space
+
+
+def applies(key: str, settings: Mapping[str, Any]) -> bool:
+    """Whether `key` has any effect on a run with these settings."""
+    grows, fading = settings["schedule.grow"], settings["schedule.fading"]
+    return {
+        "schedule.stage_lengths": grows,
+        "schedule.fading": grows,
+        "schedule.fade_fraction": grows and fading != "none",
+        "schedule.eta_floor": grows and fading == "eta",
+    }.get(key, True)
+
+
+def settings_of(config: Config) -> Point:
+    return flatten(config.model_dump(mode="json"))
+
+
+def elements(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def rounded(number: float) -> float:
+    """Three digits are all that a search can tell apart, and they read well in a config."""
+    return float(f"{number:.3g}")
+
+
+def show(value: Any) -> str:
+    """A value as `--set` takes it."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(show, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)

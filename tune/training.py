@@ -1,0 +1,106 @@
+"""One trial's training, in this process or on several ranks, told as a series of `News`."""
+
+import json
+import logging
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from kickdist.errors import Diverged, KickdistError
+from kickdist.train import fit
+from kickdist.training.run_folder import RunFolder
+from tune.resources import Share
+
+LOG = "train.log"
+NEWS_MARK = "news: "
+"""Sets the main rank's news apart from whatever else is printed."""
+
+News = dict[str, Any]
+"""A trial's `status`, `note` and all its `evaluations` so far."""
+Tell = Callable[[News], object]
+
+
+def train(settings: dict[str, Any], share: Share, tell: Tell) -> None:
+    """Train or resume the run. `tell` hears of each evaluation and of the end, and may raise to stop it."""
+    if not share.gpus:
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
+    if share.ranks > 1:
+        _launch_ranks(settings, share, tell)
+    else:
+        torch.set_num_threads(share.cpus)
+        _fit(settings, tell)
+
+
+def _fit(settings: dict[str, Any], tell: Tell) -> None:
+    folder = RunFolder(Path(settings["out"]))
+
+    def report(status: str, note: str = "") -> None:
+        evaluations = [record for record in folder.records() if record["kind"] == "evaluation"]
+        tell({"status": status, "note": note, "evaluations": evaluations})
+
+    try:
+        with _logging_to(folder.path / LOG):
+            run = fit(settings, on_evaluation=lambda _record: report("unfinished"))
+    except Diverged as error:
+        report("diverged", error.args[0])
+    except KickdistError as error:
+        report("failed", str(error))
+    else:
+        if run.finished:
+            report("finished")
+
+
+@contextmanager
+def _logging_to(path: Path) -> Iterator[None]:
+    log, handler = logging.getLogger("kickdist"), logging.FileHandler(path, encoding="utf-8")
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        handler.close()
+
+
+def _launch_ranks(settings: dict[str, Any], share: Share, tell: Tell) -> None:
+    """The ranks train for as long as their input is open, so they also stop if this process is killed."""
+    torchrun = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr=127.0.0.1"]
+    command = [*torchrun, f"--nproc-per-node={share.ranks}", "-m", __name__, json.dumps(settings)]
+    environment = os.environ | {"OMP_NUM_THREADS": str(max(share.cpus // share.ranks, 1))}
+    with Path(settings["out"], LOG).open("a", encoding="utf-8") as log:
+        launcher = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, env=environment, text=True
+        )
+        try:
+            for line in launcher.stdout or ():
+                if line.startswith(NEWS_MARK):
+                    tell(json.loads(line.removeprefix(NEWS_MARK)))
+        finally:
+            launcher.communicate()
+    if launcher.returncode:
+        raise RuntimeError(f"The ranks ended with status {launcher.returncode}. See {log.name}.")
+
+
+def _be_a_rank(settings: dict[str, Any]) -> None:
+    def stop_when_input_closes() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    def tell(news: News) -> None:
+        if os.environ["RANK"] == "0":
+            print(NEWS_MARK + json.dumps(news), flush=True)
+
+    threading.Thread(target=stop_when_input_closes, daemon=True).start()
+    _fit(settings, tell)
+
+
+if __name__ == "__main__":
+    _be_a_rank(json.loads(sys.argv[1]))
