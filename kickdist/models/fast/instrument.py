@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import LENGTH, RATE
@@ -27,7 +27,7 @@ NOISE_OFFSETS = LENGTH
 class Patch:
     """The instrument's settings for a batch of sounds. Curves are given by their control points."""
 
-    pitch_hz: Tensor  # [batch, tones, TONE_POINTS]
+    pitch_hz: Tensor  # [batch, tones, TONE_POINTS]: the fundamental, its second harmonic, then partials
     level: Tensor  # [batch, tones, TONE_POINTS]
     phase: Tensor  # [batch, tones], in radians
     gate: Tensor  # [batch, TONE_POINTS]

@@ -1,6 +1,7 @@
 """The real examples: variants of the training sounds, analysed once into the critic's views."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,6 +19,7 @@ from kickdist.models.fast.views import Views
 log = logging.getLogger(__name__)
 
 MOST_PER_SOUND = 128
+BASS_HZ = 150
 TILT_HZ = 700
 """Where the highs that a variant changes begin."""
 TAIL = 1 - np.exp(-np.arange(LENGTH, dtype=np.float32) / (0.15 * RATE))
@@ -25,11 +27,17 @@ TAIL = 1 - np.exp(-np.arange(LENGTH, dtype=np.float32) / (0.15 * RATE))
 ANALYSIS_BATCH = 8
 
 
-def real_views(corpus: Corpus, config: FastConfig) -> tuple[np.ndarray, np.ndarray]:
-    """Views [count, size] and labels [count], cached with the corpus."""
+class Variants(NamedTuple):
+    views: np.ndarray  # [count, size]
+    labels: np.ndarray  # [count]
+    kick_like: np.ndarray  # [count]: 1 where most of the energy is bass, else 0
+
+
+def analysed_variants(corpus: Corpus, config: FastConfig) -> Variants:
+    """Made once, and then cached with the corpus."""
     key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
-    table = corpus.cached(["fast views", key], lambda: _analyse(corpus, config))
-    return table[:, 1:], table[:, 0].astype(np.int64)
+    table = corpus.cached(["fast variants", key], lambda: _analyse(corpus, config))
+    return Variants(table[:, 2:], table[:, 0].astype(np.int64), table[:, 1])
 
 
 def _analyse(corpus: Corpus, config: FastConfig) -> np.ndarray:
@@ -39,14 +47,15 @@ def _analyse(corpus: Corpus, config: FastConfig) -> np.ndarray:
     log.info("Analysing %d variants of the sounds.", count)
     random = np.random.default_rng(config.seed)
     analyser, views = Analyser(), Views()
-    table = np.empty((count, 1 + views.size), np.float32)
+    table = np.empty((count, 2 + views.size), np.float32)
     for start in range(0, count, ANALYSIS_BATCH):
         rows = np.arange(start, min(start + ANALYSIS_BATCH, count))
         sounds, labels = corpus.take(rows % len(corpus)), corpus.labels[rows % len(corpus)]
         replaced = random.random(len(rows)) < share
         sounds[replaced], labels[replaced] = layered.draw(rows[replaced])
         varied = np.array([vary(upright(sound), config.variants, random) for sound in sounds], np.float32)
-        table[rows, 0], table[rows, 1:] = labels, views(analyser(torch.from_numpy(varied))).numpy()
+        kick_like = np.square(lowpass(varied, BASS_HZ)).sum(1) > np.square(varied).sum(1) / 2
+        table[rows] = np.c_[labels, kick_like, views(analyser(torch.from_numpy(varied))).numpy()]
     return table
 
 

@@ -1,0 +1,130 @@
+"""Layers that turn hidden units into curves. Their form is what keeps decays smooth and glides clear."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kickdist.models.dense import Dense
+from kickdist.models.fast import layout
+from kickdist.models.fast.layout import TONE_POINTS
+from kickdist.models.tables import Tables
+
+HEAD_GAIN = 0.3
+"""Heads start close to their priors."""
+SILENT = -18.0
+"""The least natural logarithm of a level: -156 dB. Lower ones make denormals, which are slow on a CPU."""
+PITCH_CEILING = {0.006: 10000.0, 0.02: 1350.0}
+"""Seconds → Hz. Under it, a tone's second harmonic does not alias in the attack or in the body."""
+
+
+def _cosines(length: int, count: int) -> np.ndarray:
+    """[count, length] cosines, weaker the faster they ripple."""
+    order = np.arange(min(count, length))[:, None]
+    return np.cos(np.pi * order * (np.arange(length) + 0.5) / length) / np.sqrt(1 + order)
+
+
+class Curves(Tables):
+    """[batch, count, points] of raw values that vary smoothly along a curve and from one to the next."""
+
+    across: Tensor
+    along: Tensor
+
+    def __init__(self, width: int, count: int, points: int, detail: int) -> None:
+        """`detail` is the number of ways in which the curves can differ from each other."""
+        super().__init__(across=_cosines(count, detail).T, along=_cosines(points, max(points * 2 // 5, 1)))
+        self.shape = (self.across.shape[1], self.along.shape[0])
+        self.head = Dense(width, math.prod(self.shape), HEAD_GAIN)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        return self.across @ (self.head(hidden).unflatten(1, self.shape) @ self.along)
+
+
+class Falls(Tables):
+    """[batch, count, points] of positive steps, which before training are close to `prior`."""
+
+    prior: Tensor
+
+    def __init__(self, width: int, count: int, prior: np.ndarray) -> None:
+        super().__init__(prior=prior)
+        self.speed = Curves(width, count, len(prior), detail=2)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        return self.speed(hidden).clamp(max=8).exp() * self.prior
+
+
+def _decay(points: int, time_constant: float) -> np.ndarray:
+    return np.diff(layout.point_seconds(points), prepend=0) / time_constant
+
+
+class Gate(nn.Module):
+    """One level curve that starts at 1 and only falls."""
+
+    def __init__(self, width: int, decay_seconds: float) -> None:
+        super().__init__()
+        self.falls = Falls(width, 1, _decay(TONE_POINTS, decay_seconds))
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        return (-self.falls(hidden)[:, 0].cumsum(-1)).clamp(SILENT).exp()
+
+
+class Levels(Tables):
+    """Level curves that are free for about `free_seconds` and can hardly do anything but fall after it."""
+
+    start: Tensor
+    freedom: Tensor
+
+    def __init__(
+        self,
+        width: int,
+        count: int,
+        points: int,
+        *,
+        start_db: float,
+        decay_seconds: float,
+        free_seconds: float,
+    ) -> None:
+        super().__init__(
+            start=np.array(start_db * math.log(10) / 20),
+            freedom=1 / (1 + (layout.point_seconds(points) / free_seconds) ** 2),
+        )
+        self.offset = Curves(width, count, 1, detail=5)
+        self.shape = Curves(width, count, points, detail=4)
+        self.falls = Falls(width, count, _decay(points, decay_seconds))
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        free = self.start + self.offset(hidden) + self.shape(hidden) * self.freedom
+        return (free - self.falls(hidden).cumsum(-1)).clamp(SILENT, 6).exp()
+
+
+class Tones(Tables):
+    """Sine tones, each of which glides down to a settled pitch."""
+
+    settled: Tensor
+    ceiling: Tensor
+
+    def __init__(
+        self, width: int, settled_hz: Sequence[float], *, start_db: float, decay_seconds: float
+    ) -> None:
+        count, seconds = len(settled_hz), layout.point_seconds(TONE_POINTS)
+        super().__init__(
+            settled=np.log(settled_hz)[:, None],
+            ceiling=np.interp(seconds, list(PITCH_CEILING), np.log(list(PITCH_CEILING.values()))),
+        )
+        # Before training a tone starts 1.4 octaves up and is half way down after 15 ms.
+        above = 1 / (1 + seconds / 0.015)
+        self.glide = Falls(width, count, -np.diff(above, append=above[-1]))
+        self.tuning = Dense(width, count, HEAD_GAIN / 2)
+        self.phase = Dense(width, count, HEAD_GAIN)
+        self.level = Levels(
+            width, count, TONE_POINTS, start_db=start_db, decay_seconds=decay_seconds, free_seconds=0.06
+        )
+
+    def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Pitch curves in Hz, level curves and starting phases."""
+        above = self.glide(hidden).flip(-1).cumsum(-1).flip(-1)
+        pitch = self.settled + self.tuning(hidden)[..., None] / 2 + above
+        pitch = self.ceiling - functional.softplus(self.ceiling - pitch)
+        return pitch.exp(), self.level(hidden), self.phase(hidden)

@@ -1,0 +1,143 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from runs import tiny, write_kicks
+from scipy import signal
+
+import kickdist
+from kickdist.audio import LENGTH, RATE
+from kickdist.audio.writing import write_wav
+from kickdist.configuration import resolve
+from kickdist.data.corpus import load_corpus
+from kickdist.metrics.quality import quality
+from kickdist.models.fast import layout
+from kickdist.models.fast.instrument import Instrument
+from kickdist.models.fast.sketch import Analyser
+from kickdist.models.fast.variants import upright
+from kickdist.train import build_recipe
+
+NO_LABELS = torch.zeros(8, dtype=torch.long)
+
+
+@pytest.fixture(scope="module")
+def recipe():
+    recipe = build_recipe(resolve({"size": "tiny"}), ())
+    for network in recipe.networks.values():
+        network.requires_grad_(False)
+    return recipe
+
+
+@pytest.fixture(scope="module")
+def patch(recipe):
+    latents = torch.randn(8, recipe.config.model.latent_size, generator=torch.Generator().manual_seed(0))
+    return recipe.generator(latents, NO_LABELS, stage=2, alpha=1.0)
+
+
+def render(synth, stage, alpha):
+    synth.stage, synth.alpha = stage, alpha
+    return synth.render(range(4), [{}] * 4)
+
+
+@pytest.mark.parametrize("stage", [1, 2])
+def test_a_new_stage_starts_as_the_last_one_ended(recipe, stage):
+    before = render(recipe.synth, stage - 1, 1.0)
+    assert torch.equal(render(recipe.synth, stage, 0.0), before)
+    assert not torch.allclose(render(recipe.synth, stage, 1.0), before, atol=1e-3)
+
+
+def test_growth_adds_the_highs(recipe):
+    high_pass = signal.butter(8, 4000, "highpass", fs=RATE, output="sos")
+    highs = [signal.sosfilt(high_pass, render(recipe.synth, stage, 1.0))[:, 256:].std() for stage in (0, 2)]
+    assert highs[1] > 30 * highs[0]
+
+
+def test_the_critic_sees_only_the_bands_of_its_stage(recipe):
+    views = torch.randn(8, recipe.views.size, generator=torch.Generator().manual_seed(0))
+    highs = torch.from_numpy(np.concatenate(list(recipe.views.hz.values())) > layout.STAGE_LIMITS_HZ[0])
+
+    def notices(stage, alpha):
+        return not torch.equal(*(recipe.critic(x, NO_LABELS, stage, alpha) for x in (views, views + highs)))
+
+    assert [notices(0, 1.0), notices(1, 0.0), notices(1, 0.5)] == [False, False, True]
+
+
+def test_a_sketch_keeps_the_first_20_ms_sample_for_sample():
+    sounds = torch.from_numpy(load_corpus(None).take(range(0, 200, 25)))
+    first = int(0.02 * RATE)
+    kept = (
+        Analyser()(sounds).attack * torch.from_numpy(layout.attack_window(np.arange(layout.ATTACK))).float()
+    )
+    assert torch.equal(kept[:, :first], sounds[:, :first])
+
+
+def test_the_instrument_can_play_any_attack(patch):
+    attacks = torch.from_numpy(load_corpus(None).take(range(0, 200, 25)))[:, : layout.ATTACK]
+    click_alone = replace(
+        patch,
+        level=0 * patch.level,
+        noise=0 * patch.noise,
+        gate=torch.ones_like(patch.gate),
+        drive=torch.full_like(patch.drive, 0.01),
+        click=attacks,
+    )
+    torch.testing.assert_close(
+        Instrument()(click_alone, [0] * 8)[:, :882], attacks[:, :882], atol=1e-3, rtol=0
+    )
+
+
+def test_training_sees_what_generation_plays(recipe, patch):
+    sketched = recipe.views(recipe.sketcher(patch, 800))
+    heard = recipe.views(Analyser()(Instrument()(patch, [800] * 8)))
+    error = (sketched - heard).abs()  # levels are in bels; the air's noise differs by chance
+    assert error.mean() < 0.02
+    assert error.quantile(0.99) < 0.25
+
+
+def test_views_measure_a_tone_at_its_frequency_and_level(recipe):
+    band = 4
+    tone = torch.sin(2 * np.pi * layout.BAND_CENTRES_HZ[band] * torch.arange(LENGTH) / RATE)[None]
+    views = recipe.views(Analyser()(0.1 * tone))
+    levels = views[0, : len(recipe.views.hz["levels"])].view(len(layout.BAND_CENTRES_HZ), -1)[:, 14]
+    assert levels.argmax() == band
+    assert float(levels[band]) == pytest.approx(np.log10(0.5), abs=0.02)
+    assert levels[band + 4 :].max() < -7
+
+
+def test_every_tone_only_glides_down(patch):
+    assert (patch.pitch_hz.diff() <= 1e-3).all()
+
+
+def test_the_quality_loss_rises_with_the_flaws_that_q_hears(recipe, patch):
+    clean = replace(patch, level=patch.level * torch.tensor([1, 0, 0])[:, None], noise=0 * patch.noise)
+    wobbling = replace(clean, gate=clean.gate * (1 + 0.7 * (-1) ** (torch.arange(layout.TONE_POINTS) // 2)))
+    ringing = replace(clean, level=clean.level[:, :1] * torch.tensor([1, 0, 0.6])[:, None])
+
+    def q(each):
+        return np.mean([quality(sound.numpy(), RATE).q for sound in Instrument()(each, [0] * 8)])
+
+    for flawed in (wobbling, ringing):
+        assert recipe.quality_loss(flawed).mean() > recipe.quality_loss(clean).mean() + 0.1
+        assert q(flawed) > q(clean)
+
+
+def test_polarity_does_not_matter():
+    kick = load_corpus(None)[0]
+    assert np.array_equal(upright(kick), upright(-kick))
+
+
+def test_sub_folders_become_classes_that_the_model_tells_apart(tmp_path):
+    write_kicks(tmp_path / "kit" / "kick", 8)
+    noise = np.random.default_rng(0).normal(size=(8, 8000)) * np.exp(-np.arange(8000) / 1500)
+    for index, hat in enumerate(np.diff(noise, 2)):
+        write_wav(tmp_path / "kit" / "hat" / f"{index}.wav", hat / np.abs(hat).max())
+    settings = {"train.steps": 100, "train.evaluations": 1, "optimiser.generator_lr": 0.01, "model.width": 64}
+    model = kickdist.load(kickdist.fit(tiny(tmp_path / "run", tmp_path / "kit", **settings)))
+
+    def high_share(name):
+        power = np.abs(np.fft.rfft(model.generate(4, controls={"class": name}))) ** 2
+        return power[:, 1500:].sum(1) / power.sum(1)  # above 2 kHz
+
+    assert model.controls[0].choices == ("hat", "kick")
+    assert high_share("hat").min() > 0.5 > high_share("kick").max()

@@ -1,0 +1,39 @@
+"""Small training runs, and what they leave behind."""
+
+import json
+
+import torch
+
+from kickdist.audio.writing import write_wav
+from kickdist.configuration import resolve
+from kickdist.data.corpus import load_corpus
+from kickdist.training import checkpoints
+
+
+def write_kicks(folder, count, start=0):
+    corpus = load_corpus(None)
+    for index in range(start, start + count):
+        write_wav(folder / f"kick-{index}.wav", corpus[index])
+    return folder
+
+
+def tiny(out, data, preset="fast", **settings):
+    """A config; a double underscore in a keyword stands for the dot."""
+    chosen = {key.replace("__", "."): value for key, value in settings.items()}
+    base = {"preset": preset, "size": "tiny", "out": out, "data.folder": data, "train.evaluation_sounds": 4}
+    return resolve(base, chosen)
+
+
+def records(run, kind):
+    lines = (run / "metrics.jsonl").read_text().splitlines()
+    return [record for record in map(json.loads, lines) if record["kind"] == kind]
+
+
+def newest(run):
+    return checkpoints.load_newest(run / "checkpoints")
+
+
+def assert_same_state(run, other, **tolerance):
+    torch.testing.assert_close(
+        newest(run).tensors, newest(other).tensors, **(tolerance or {"rtol": 0, "atol": 0})
+    )

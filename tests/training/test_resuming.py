@@ -1,0 +1,142 @@
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from runs import assert_same_state, newest, records, tiny, write_kicks
+
+import kickdist
+from kickdist.errors import KickdistError
+
+
+def send(number):
+    return lambda _record: os.kill(os.getpid(), number)
+
+
+@pytest.fixture(scope="module")
+def half_done(kicks, tmp_path_factory):
+    """A run of 6 steps with checkpoints after steps 3 and 4."""
+    run = tmp_path_factory.mktemp("half")
+    kickdist.fit(tiny(run, kicks, train__steps=6), on_evaluation=send(signal.SIGUSR1))
+    return run
+
+
+@pytest.fixture
+def run(half_done, tmp_path):
+    return shutil.copytree(half_done, tmp_path / "run")
+
+
+@pytest.mark.parametrize("preset", ["fast", "wavegan-alpha", "wavegan-eta"])
+def test_a_stopped_run_resumes_to_the_same_weights_across_stages(kicks, tmp_path, preset):
+    lengths = [1] * (3 if preset == "fast" else 5)
+    settings = {"train.steps": 12, "train.evaluations": 3, "schedule.stage_lengths": lengths}
+    whole, broken = (tiny(tmp_path / name, kicks, preset, **settings) for name in ("whole", "broken"))
+    kickdist.fit(whole)
+    stops = [kickdist.fit(broken, on_evaluation=send(signal.SIGTERM)) for _ in range(3)]
+    assert [(stop.step, stop.finished) for stop in stops] == [(5, False), (9, False), (12, True)]
+    assert_same_state(whole.out, broken.out)
+    assert [record["step"] for record in records(broken.out, "train")] == list(range(1, 13))
+
+
+def test_ctrl_c_saves_and_then_interrupts(kicks, tmp_path):
+    handler = signal.getsignal(signal.SIGINT)
+    with pytest.raises(KeyboardInterrupt):
+        kickdist.fit(tiny(tmp_path, kicks, train__steps=6), on_evaluation=send(signal.SIGINT))
+    assert newest(tmp_path).state.step == 4
+    assert signal.getsignal(signal.SIGINT) == handler
+
+
+def test_minutes_add_up_over_resumes(kicks, tmp_path):
+    config = tiny(tmp_path, kicks, train__minutes=0.1, train__evaluations=50)
+    kickdist.fit(config, on_evaluation=send(signal.SIGUSR1))
+    first = newest(tmp_path).state
+    kickdist.fit(config, on_evaluation=send(signal.SIGUSR1))
+    assert newest(tmp_path).state.seconds >= first.seconds > 0
+    assert [record["seconds"] for record in records(tmp_path, "train")] == sorted(
+        record["seconds"] for record in records(tmp_path, "train")
+    )
+
+
+def test_a_kill_during_a_save_loses_nothing_that_was_saved(kicks, run):
+    script = """
+import os, pathlib, kickdist.cli
+rename = pathlib.Path.replace
+pathlib.Path.replace = lambda a, b: os.kill(os.getpid(), 9) if b.parent.name == "checkpoints" else rename(a, b)
+kickdist.cli.main()
+"""
+    command = [sys.executable, "-c", script, "train", "--config", run / "config.toml", "--out", run]
+    assert subprocess.run(command, check=False).returncode == -signal.SIGKILL
+    assert newest(run).state.step == 4
+    assert list(run.glob("checkpoints/.*.partial"))
+    assert kickdist.fit(tiny(run, kicks, train__steps=6)).finished
+    assert not list(run.glob("checkpoints/.*.partial"))
+    assert [record["step"] for record in records(run, "evaluation")] == [3, 6]
+
+
+def test_a_full_disk_leaves_the_last_checkpoint_good(kicks, run, monkeypatch):
+    write = Path.write_bytes
+
+    def write_half(path, content):
+        if path.parent.name != "checkpoints":
+            return write(path, content)
+        write(path, content[: len(content) // 2])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(Path, "write_bytes", write_half)
+    with pytest.raises(KickdistError, match="No space left"):
+        kickdist.fit(tiny(run, kicks, train__steps=6))
+    assert newest(run).state.step == 4
+    assert len(list((run / "checkpoints").iterdir())) == 2
+
+
+def test_a_damaged_checkpoint_is_passed_over(run):
+    older, newer = sorted((run / "checkpoints").iterdir())
+    newer.write_bytes(newer.read_bytes()[:-4] + b"\1\2\3\4")
+    assert newest(run).state.step == 3
+    older.write_bytes(b"")
+    with pytest.raises(KickdistError, match="Every checkpoint"):
+        newest(run)
+
+
+def test_a_different_config_is_refused_by_name(kicks, run):
+    with pytest.raises(KickdistError, match=r"train\.steps was 6, now 7"):
+        kickdist.fit(tiny(run, kicks, train__steps=7))
+
+
+def test_the_data_may_move_but_not_change(kicks, run, tmp_path):
+    moved = write_kicks(shutil.copytree(kicks, tmp_path / "moved"), 1, start=50)
+    with pytest.raises(KickdistError, match="other sounds"):
+        kickdist.fit(tiny(run, moved, train__steps=6))
+    (moved / "kick-50.wav").unlink()
+    assert kickdist.fit(tiny(run, moved, train__steps=6)).finished
+
+
+def test_a_finished_run_resumes_from_its_own_config_and_does_nothing(cli, run):
+    for _ in range(2):
+        result = cli("train", "--config", run / "config.toml", "--out", run)
+        assert (result.status, newest(run).state.step) == (0, 6)
+    assert "already finished" in result.err
+
+
+def test_a_second_process_on_the_same_run_is_refused(kicks, run):
+    command = [sys.executable, "-m", "kickdist.train", "--config", run / "config.toml", "--out", run]
+    rivals = []
+    kickdist.fit(
+        tiny(run, kicks, train__steps=6),
+        on_evaluation=lambda _: rivals.append(
+            subprocess.run(command, capture_output=True, text=True, check=False)
+        ),
+    )
+    assert rivals[0].returncode == 2
+    assert "Another process is training" in rivals[0].stderr
+
+
+def test_files_that_are_not_a_run_are_left_alone(kicks, tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(KickdistError, match="not as part of a run"):
+        kickdist.fit(tiny(tmp_path, kicks))
+    assert (tmp_path / "report.html").read_text() == "mine"
