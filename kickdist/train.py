@@ -16,6 +16,7 @@ from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError
 from kickdist.models.registry import system_of
 from kickdist.recipe import Recipe
+from kickdist.reports.run_report import refresh_report
 from kickdist.training.loop import Loop, OnEvaluation, Run
 from kickdist.training.plan import describe
 from kickdist.training.ranks import joined
@@ -50,6 +51,7 @@ def fit(
             stop, on_evaluation
         )
         if run.finished:
+            ranks.on_main(lambda: refresh_report(folder))
             log.info("Finished. Make sounds with: kickdist generate %s --out kicks", folder.path)
         else:
             log.info("Stopped and saved at step %d. Run the same command again to resume.", run.step)
