@@ -13,26 +13,43 @@ from pathlib import Path
 SWITCHES = {
     "RAY_AUTH_MODE": "token",
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_AIR_NEW_OUTPUT": "0",  # the newer one prints a banner even when told to be silent
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # each trial's run folder has its own logs
     "TUNE_DISABLE_SIGINT_HANDLER": "1",  # the search folder is always ready for a resume
     "TUNE_FUNCTION_THREAD_TIMEOUT_S": "120",  # time for a stopped trial's ranks to leave their GPUs
 }
-INHERITED = ("RAY_ADDRESS", "SLURM_STEP_NUM_TASKS", "WORLD_SIZE", "RANK", "LOCAL_RANK", "PMI_SIZE")
-"""These would lead to someone else's cluster, or make a trial take itself for one rank of many."""
+WITHHELD = (
+    "RAY_ADDRESS",  # leads to someone else's cluster
+    "KICKDIST_FINISHED_FILE",  # the first trial to finish would declare the whole job done
+    *(
+        "SLURM_STEP_NUM_TASKS",
+        "WORLD_SIZE",
+        "RANK",
+        "LOCAL_RANK",
+        "PMI_SIZE",
+    ),  # a trial is no rank of the job
+)
 OBJECT_STORE_BYTES = 100 * 2**20
 """Trials send nothing large. Ray would otherwise set aside a third of the node's memory."""
 LONGEST_TEMP_PATH = 20
 """Ray's sockets lie deep inside its temporary folder, and a socket's path has about 100 characters."""
 
 
-def prepare_environment(nodes: int) -> None:
-    """Ray reads its switches when it is imported, so this comes first."""
-    for name in INHERITED:
+@contextmanager
+def ray_environment(nodes: int) -> Iterator[None]:
+    """The variables for Ray and the trials. Ray reads some when it is imported, so this comes first."""
+    before = dict(os.environ)
+    for name in WITHHELD:
         os.environ.pop(name, None)
     os.environ.update(SWITCHES, RAY_AUTH_TOKEN=secrets.token_hex(32))
     if nodes == 1:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system: use the loopback address
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
 
 
 @contextmanager

@@ -19,10 +19,9 @@ log = logging.getLogger("kickdist.search")
 StartRay = Callable[[Path], AbstractContextManager[object]]
 
 
-def drive(
-    plan: Plan, folder: SearchFolder, trials: int, request: Request, start_ray: StartRay = head
-) -> None:
-    """Start, resume or extend the search in `folder` until it has `trials` trials."""
+def drive(plan: Plan, out: Path, trials: int, request: Request, start_ray: StartRay = head) -> bool:
+    """Start, resume or extend the search until it has `trials` trials. False if a signal stopped it short."""
+    folder = SearchFolder(out)
     with folder.claimed(plan.identity()):
         ledger = Ledger(plan, folder, trials)
         log.info("%s", plan)
@@ -32,7 +31,7 @@ def drive(
         ledger.publish()
     if not ledger.complete:
         log.info("Stopped. Run the same command again to resume.")
-        return
+        return False
     best = ranked(ledger.trials.values())[0]
     if not best.result:
         raise KickdistError(f"Every trial diverged or failed. {folder.leaderboard} says why.")
@@ -43,3 +42,4 @@ def drive(
         folder.report,
     )
     log.info("Make sounds with: kickdist generate %s --out kicks", folder.path)
+    return True

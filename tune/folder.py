@@ -54,6 +54,10 @@ class Trial(BaseModel):
     def progress(self) -> float:
         return self.evaluations[-1].progress if self.evaluations else 0.0
 
+    @property
+    def seconds(self) -> float:
+        return self.evaluations[-1].seconds if self.evaluations else 0.0
+
     def best_by(self, progress: float) -> Evaluation | None:
         """Its best model as of the first evaluation at or after `progress`; None if there is none yet."""
         best = None

@@ -28,6 +28,7 @@ class Ledger:
         """Why the search cannot go on."""
         self._waiting = [trial for trial in self.trials.values() if not trial.over]
         self._halving = Halving(plan.rungs, list(self.trials.values()))
+        self._failed_before = {trial.number for trial in self._waiting if trial.status == "failed"}
         self._failures = 0
 
     @property
@@ -75,9 +76,15 @@ class Ledger:
         self.folder.save(trial)
         self.trials[trial.number] = trial
 
+    def _is_hopeless(self, failed: Trial) -> bool:
+        """Old failures do not count again, or no resume could get past them."""
+        self._failures += failed.number not in self._failed_before
+        return (failed.number == 0 and not failed.evaluations) or self._failures >= FAILURES_IN_A_ROW
+
     def _end(self, trial: Trial) -> None:
-        self._failures = self._failures + 1 if trial.status == "failed" else 0
-        if self._failures and (trial.number == 0 or self._failures >= FAILURES_IN_A_ROW):
+        if trial.status != "failed":
+            self._failures = 0
+        elif self._is_hopeless(trial):
             self.fatal = self.fatal or KickdistError(f"Trial {trial.number} failed: {trial.note}")
         if self.fatal:
             return

@@ -48,6 +48,7 @@ class Plan:
             raise KickdistError("These settings leave nothing to search. Give a space with --space FILE.")
         self.first = self.effective({key: each.nearest(defaults[key]) for key, each in self.space.items()})
         """The first trial: the defaults, or what is nearest to them in the space."""
+        self.config(self.first)  # values that are valid one by one may still clash
 
         corpus = load_corpus(self.base.data.folder)
         self._fingerprint = corpus.fingerprint

@@ -11,6 +11,7 @@ from kickdist.files import replacing, write_file
 from kickdist.reports.tables import FORMULA_STARTS, printable
 from tune.folder import SearchFolder, Trial
 from tune.plan import Plan
+from tune.report import write_report
 from tune.space import show
 
 
@@ -21,9 +22,9 @@ def publish(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
         with replacing(folder.best_model) as partial:
             shutil.copyfile(folder.run(order[0]).best, partial)
         write_file(folder.best_config, plan.config(order[0].point).toml())
-    rows = [_row(plan, trial) for trial in order]
-    if rows:
-        write_file(folder.leaderboard, _csv(rows))
+    if order:
+        write_file(folder.leaderboard, _csv([_row(plan, trial) for trial in order]))
+        write_report(plan, folder, order)
     for trial in trials:
         if trial.over:
             shutil.rmtree(folder.run(trial).checkpoints, ignore_errors=True)
@@ -42,7 +43,7 @@ def _row(plan: Plan, trial: Trial) -> dict[str, Any]:
         **{name: getattr(result, name, None) for name in ("score", "kad", "q")},
         "progress": round(trial.progress, 3),
         "steps": trial.evaluations[-1].step if trial.evaluations else 0,
-        "seconds": trial.evaluations[-1].seconds if trial.evaluations else 0.0,
+        "seconds": trial.seconds,
         **{key: trial.point.get(key) for key in plan.space},
         "note": trial.note,
     }

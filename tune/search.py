@@ -1,8 +1,9 @@
 """`python -m tune.search`: the command line. Nothing slow is imported until it is needed."""
 
+import sys
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,8 +11,11 @@ from kickdist.cli import train as flags
 from kickdist.cli.console import run
 from kickdist.errors import KickdistError
 from kickdist.tomlfile import parse_assignment
-from tune.cluster import prepare_environment
+from tune.launch import run_here, run_in_job
 from tune.resources import Request
+
+if TYPE_CHECKING:
+    from tune.plan import Plan
 
 EXTRA = ("ray", "optuna", "submitit", "pandas", "pyarrow")
 """What the `tune` extra installs. The last two come with ray[tune], but not with Ray alone."""
@@ -43,6 +47,19 @@ def search(
     parallel: Annotated[
         int | None, typer.Option(min=1, help="Most trials at a time.", show_default="all that fit")
     ] = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Submit the search as a Slurm job.")] = False,
+    nodes: Annotated[int | None, typer.Option(min=1, help="Nodes of that job.", show_default="1")] = None,
+    gpus_per_node: Annotated[int | None, typer.Option(min=0, help="Its GPUs.", show_default="0")] = None,
+    cpus_per_node: Annotated[
+        int | None, typer.Option(min=1, help="Its CPUs.", show_default="enough to fill the GPUs")
+    ] = None,
+    job_minutes: Annotated[
+        int | None, typer.Option(min=5, help="Its time limit, before which it requeues.", show_default="240")
+    ] = None,
+    sbatch: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other option, such as partition=gpu.")
+    ] = None,
+    in_job: Annotated[bool, typer.Option("--in-job", hidden=True)] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")] = False,
 ) -> None:
     """Search for the best training settings. The same command again resumes the search.
@@ -52,24 +69,30 @@ def search(
     for module in EXTRA:
         if not find_spec(module):
             raise KickdistError(f"The search needs {module}. Install it with: pip install 'kickdist[tune]'")
-    if out is None and not dry_run:
-        raise KickdistError("Name a folder for the search with --out.")
+    if not slurm and any((nodes, gpus_per_node, cpus_per_node, job_minutes, sbatch)):
+        raise KickdistError("--nodes, --job-minutes, --sbatch and the --*-per-node flags need --slurm.")
     request = Request(cpus, gpus, ranks, parallel)
-    prepare_environment(nodes=1)
 
-    from tune.folder import SearchFolder
-    from tune.plan import Plan
+    def make_plan() -> "Plan":
+        from tune.plan import Plan
 
-    layers = flags.setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed)
-    fixed = [key for key, _ in map(parse_assignment, assignments or ())]
-    plan = Plan(layers, space, fixed, early_stopping)
-    if dry_run or out is None:
-        print(plan)
-        return
+        layers = flags.setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed)
+        fixed = [key for key, _ in map(parse_assignment, assignments or ())]
+        return Plan(layers, space, fixed, early_stopping)
 
-    from tune.driver import drive
+    if dry_run:
+        print(make_plan())
+    elif out is None:
+        raise KickdistError("Name a folder for the search with --out.")
+    elif in_job:
+        run_in_job(make_plan, out, trials, request)
+    elif slurm:
+        from tune.submission import JobSize, submit
 
-    drive(plan, SearchFolder(out), trials, request)
+        job = JobSize(nodes or 1, cpus_per_node, gpus_per_node or 0, job_minutes or 240, sbatch or ())
+        print(submit(make_plan(), out, request, job, sys.argv[1:]))
+    else:
+        run_here(make_plan, out, trials, request)
 
 
 def main() -> None:

@@ -83,7 +83,11 @@ class _Listener(FIFOScheduler):
         self._ledger = ledger
 
     def on_trial_result(self, tune_controller: Any, trial: RayTrial, result: dict[str, Any]) -> str:
-        return self.CONTINUE if self._ledger.hear(trial.config["number"], result) else self.STOP
+        try:
+            return self.CONTINUE if self._ledger.hear(trial.config["number"], result) else self.STOP
+        except KickdistError as error:  # such as a full disk, which Tune would bury in a traceback
+            self._ledger.fatal = error
+            return self.STOP
 
 
 class _Coroner(tune.Callback):
