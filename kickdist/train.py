@@ -21,7 +21,7 @@ from kickdist.training.loop import Loop, OnEvaluation, Run
 from kickdist.training.plan import describe
 from kickdist.training.ranks import joined
 from kickdist.training.run_folder import RunFolder
-from kickdist.training.signals import StopRequest
+from kickdist.training.signals import StopRequest, report_finished
 
 log = logging.getLogger("kickdist.train")
 
@@ -46,11 +46,13 @@ def fit(
             folder.check(config, resolve(read_settings(folder.config)) if folder.config.exists() else None)
 
         corpus = load_corpus(config.data.folder)
+        ranks.require_same(sounds=corpus.fingerprint, settings=config.toml())
         ranks.on_main(claim_folder)
         run = Loop(config, build_recipe(config, corpus.classes), corpus, folder, ranks).run(
             stop, on_evaluation
         )
         if run.finished:
+            report_finished()
             ranks.on_main(lambda: refresh_report(folder))
             log.info("Finished. Make sounds with: kickdist generate %s --out kicks", folder.path)
         else:

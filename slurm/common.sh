@@ -44,6 +44,7 @@ supervise() {
     local scratch child status=0 overdue=''
     scratch=$(mktemp -d)
     export KICKDIST_FINISHED_FILE=$scratch/finished
+    say "starting job $SLURM_JOB_ID on $SLURM_JOB_NODELIST, after ${SLURM_RESTART_COUNT:-0} requeue(s)"
     (trap '' USR1 && exec "$@") &
     child=$!
     while kill -0 "$child" 2>/dev/null; do

@@ -13,7 +13,7 @@
 #SBATCH --signal=B:USR1@180
 #SBATCH --open-mode=append
 set -euo pipefail
-trap 'warned_at=0' USR1
+trap 'warned_at=0' USR1 # until common.sh takes over
 
 # Slurm runs a copy of this file, so only Slurm knows where the original is.
 submitted=$(scontrol show job "${SLURM_JOB_ID:?submit this script with sbatch}" | sed -n 's/^ *Command=//p')
@@ -24,7 +24,8 @@ launch_node() {
     local ranks=$((SLURM_JOB_NUM_NODES * ${SLURM_GPUS_ON_NODE:-1}))
     # For one process, `accelerate launch` is a parent that dies of TERM before its child has saved.
     ((ranks > 1)) || exec "$python" -m kickdist.train "$@"
-    exec "$python" -m accelerate.commands.launch --config_file "$checkout/configs/accelerate/multi_gpu.yaml" \
+    exec "$python" -m accelerate.commands.launch --quiet \
+        --config_file "$checkout/configs/accelerate/multi_gpu.yaml" \
         --num_processes "$ranks" --num_machines "$SLURM_JOB_NUM_NODES" --machine_rank "$SLURM_NODEID" \
         --main_process_ip "$address" --main_process_port "$port" -m kickdist.train "$@"
 }

@@ -61,6 +61,7 @@ class Loop:
                 )
             self.trainer.restore(checkpoint.tensors)
             self.state = checkpoint.state
+        ranks.require_same(checkpoints=self.state.step)
 
     @property
     def progress(self) -> float:

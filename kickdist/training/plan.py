@@ -33,9 +33,13 @@ def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> 
     """Weights, their average, optimiser state, gradients and activations, as the last stage fades in."""
     trainer = Trainer(recipe, config, ranks.rehearsal())
     recipe.prepare(corpus.subset([0]))
-    fading = config.schedule.grow and config.schedule.fading == "alpha"
-    position = Position(len(recipe.stages) - 1, alpha=0.5 if fading else 1.0, eta=1.0)
     with PeakMemory() as peak:
         for _ in range(2):  # the first step makes the optimisers' state
-            trainer.step(0, position, 0)
+            trainer.step(0, largest_position(config, recipe), 0)
     return peak.bytes
+
+
+def largest_position(config: Config, recipe: Recipe) -> Position:
+    """Where in the schedule a step needs the most memory."""
+    fading = config.schedule.grow and config.schedule.fading == "alpha"
+    return Position(len(recipe.stages) - 1, alpha=0.5 if fading else 1.0, eta=1.0)

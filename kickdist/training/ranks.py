@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import torch
 from accelerate import Accelerator, InitProcessGroupKwargs
 from accelerate.state import AcceleratorState
+from accelerate.utils import broadcast
 from torch import Tensor, distributed
 
 from kickdist.errors import KickdistError
@@ -21,6 +22,8 @@ T = TypeVar("T")
 TIMEOUT_VARIABLE = "KICKDIST_RANK_TIMEOUT"
 TIMEOUT_SECONDS = 1800
 """A rank that waits this long for another gives up. A rank whose process has died is noticed at once."""
+TASK_COUNTS = {"SLURM_STEP_NUM_TASKS": "srun", "OMPI_COMM_WORLD_SIZE": "mpirun", "PMI_SIZE": "mpirun"}
+"""Launchers that start copies of a command without making them ranks, by the variable that each sets."""
 
 
 class Ranks:
@@ -44,7 +47,8 @@ class Ranks:
         if self.count == 1:
             return list(values)
         shared = torch.tensor(values, dtype=torch.float64)
-        distributed.all_reduce(shared, distributed.ReduceOp.MAX, self._host)
+        with _in_contact():
+            distributed.all_reduce(shared, distributed.ReduceOp.MAX, self._host)
         return shared.tolist()
 
     def average(self, tensors: list[Tensor]) -> None:
@@ -52,11 +56,36 @@ class Ranks:
 
         DDP cannot do this job: it fails on layers that a stage leaves out and on gradient penalties.
         """
-        if self.count == 1 or self.device.type == "meta":
+        self._exchange(tensors, lambda message: self.accelerator.reduce(message, "mean"))
+
+    def follow_main(self, tensors: list[Tensor]) -> None:
+        """Replace each tensor by the main rank's."""
+        self._exchange(tensors, broadcast)
+
+    @torch.no_grad()
+    def _exchange(self, tensors: list[Tensor], send: Callable[[Tensor], Tensor]) -> None:
+        if self.count == 1 or self.device.type == "meta" or not tensors:
             return
-        mean = self.accelerator.reduce(torch.cat([tensor.flatten() for tensor in tensors]), "mean")
-        for tensor, part in zip(tensors, mean.split([tensor.numel() for tensor in tensors]), strict=True):
+        message = torch.cat([tensor.flatten() for tensor in tensors])
+        with _in_contact():
+            reply = send(message)
+        for tensor, part in zip(tensors, reply.split([tensor.numel() for tensor in tensors]), strict=True):
             tensor.copy_(part.view_as(tensor))
+
+    def require_same(self, **facts: object) -> None:
+        """Stop every rank unless all have the same `facts`. Otherwise they would drift apart, or hang."""
+        if self.count == 1:
+            return
+        gathered: list[Any] = [None] * self.count
+        with _in_contact():
+            distributed.all_gather_object(gathered, facts, self._host)
+        for index, theirs in enumerate(gathered):
+            for name in facts:
+                if theirs[name] != gathered[0][name]:
+                    raise KickdistError(
+                        f"Rank {index} has other {name} than rank 0. "
+                        "Give every node the same command, and keep --data and --out on a shared file system."
+                    )
 
     def on_main(self, work: Callable[[], T]) -> T:
         """Do `work` on the main rank. Every rank gets its result, or its `KickdistError`."""
@@ -68,7 +97,8 @@ class Ranks:
                 outcome = [work()]
             except KickdistError as error:
                 outcome = [error]
-        distributed.broadcast_object_list(outcome, group=self._host)
+        with _in_contact():
+            distributed.broadcast_object_list(outcome, src=0, group=self._host)
         if isinstance(outcome[0], KickdistError):
             raise outcome[0]
         return outcome[0]
@@ -77,33 +107,88 @@ class Ranks:
 @contextmanager
 def joined(precision: str) -> Iterator[Ranks]:
     """Join the ranks that a launcher started, or be the only one."""
-    launched = int(os.environ.get("WORLD_SIZE", 1))
-    tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
-    if tasks > 1 and "WORLD_SIZE" not in os.environ:
-        raise KickdistError(
-            f"srun started {tasks} tasks that know nothing of each other. Use slurm/train.sh."
-        )
-    timeout = timedelta(seconds=float(os.environ.get(TIMEOUT_VARIABLE, TIMEOUT_SECONDS)))
-    accelerator = Accelerator(
-        # Without `cpu`, launched ranks that find no GPU each become a main process of their own.
-        cpu=not torch.cuda.is_available(),
-        mixed_precision=None if precision == "auto" else precision,
-        kwargs_handlers=[InitProcessGroupKwargs(timeout=timeout)],
-    )
+    _check_launcher()
     level = logging.getLogger("kickdist").level
     try:
-        if accelerator.num_processes != launched:
-            raise KickdistError(
-                f"{launched} ranks were launched but Accelerate sees {accelerator.num_processes}. "
-                "Start them with `accelerate launch --multi_gpu` or `torchrun`."
-            )
-        if not accelerator.is_main_process:
+        ranks = _join(precision, _timeout())
+        if not ranks.is_main:
             logging.getLogger("kickdist").setLevel(logging.ERROR)
-        if accelerator.mixed_precision == "fp16" and accelerator.scaler is None:
-            log.warning("fp16 needs a GPU, so this run uses float32.")
-        yield Ranks(accelerator, timeout)
-        accelerator.end_training()
+        _warn_of_fallbacks(ranks.accelerator)
+        try:
+            yield ranks
+        except BaseException:
+            if ranks.device.type == "cpu":  # NCCL would wait here for messages that never come
+                ranks.accelerator.end_training()
+            raise
+        ranks.accelerator.end_training()
     finally:
         logging.getLogger("kickdist").setLevel(level)
         # Accelerate's state is global, and would bind the next run in this process to this precision.
         AcceleratorState._reset_state(reset_partial_state=True)
+
+
+def _check_launcher() -> None:
+    """Refuse the launches that seem to work, but train alone."""
+    if "WORLD_SIZE" in os.environ:
+        return
+    for variable, launcher in TASK_COUNTS.items():
+        if (tasks := os.environ.get(variable, "1")) != "1":
+            raise KickdistError(
+                f"{launcher} started {tasks} tasks that know nothing of each other. "
+                "Use slurm/train.sh or `accelerate launch`, or set WORLD_SIZE=1 if they are separate runs."
+            )
+    # Only Accelerate's one-process launcher sets the first, and it adds the second when asked for more.
+    if {"ACCELERATE_USE_CPU", "MASTER_PORT"} <= os.environ.keys():
+        raise KickdistError(
+            "`accelerate launch` starts one process only, unless it gets --multi_gpu (on CPUs too, in place "
+            "of --cpu). Add that, or set WORLD_SIZE=1 if one is what you want."
+        )
+
+
+def _timeout() -> timedelta:
+    text = os.environ.get(TIMEOUT_VARIABLE, str(TIMEOUT_SECONDS))
+    if not (text.isdecimal() and 0 < int(text) < 10**9):
+        raise KickdistError(f"{TIMEOUT_VARIABLE} must be a whole number of seconds above 0, not {text!r}.")
+    return timedelta(seconds=int(text))
+
+
+def _join(precision: str, timeout: timedelta) -> Ranks:
+    try:
+        accelerator = Accelerator(
+            # Without `cpu`, launched ranks that find no GPU each become a main process of their own.
+            cpu=not torch.cuda.is_available(),
+            mixed_precision=None if precision == "auto" else precision,
+            kwargs_handlers=[InitProcessGroupKwargs(timeout=timeout)],
+        )
+        ranks = Ranks(accelerator, timeout)
+    except (ValueError, RuntimeError) as error:
+        raise KickdistError(f"Cannot start training: {_first_line(error)}") from error
+    if (launched := os.environ.get("WORLD_SIZE", "1")) != str(ranks.count):
+        raise KickdistError(
+            f"{launched} ranks were launched but Accelerate sees {ranks.count}. "
+            "Start them with `accelerate launch --multi_gpu` or `torchrun`."
+        )
+    return ranks
+
+
+def _warn_of_fallbacks(accelerator: Accelerator) -> None:
+    if os.environ.get("CUDA_VISIBLE_DEVICES", "") not in ("", "-1") and not torch.cuda.is_available():
+        log.warning("CUDA_VISIBLE_DEVICES names a GPU that PyTorch cannot use, so this run uses the CPU.")
+    if accelerator.mixed_precision == "fp16" and accelerator.scaler is None:
+        log.warning("fp16 needs a GPU, so this run uses float32.")
+
+
+@contextmanager
+def _in_contact() -> Iterator[None]:
+    try:
+        yield
+    except torch.OutOfMemoryError:
+        raise
+    except RuntimeError as error:
+        raise KickdistError(
+            f"Lost contact with another rank. Run the same command again to resume. ({_first_line(error)})"
+        ) from error
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0]

@@ -1,10 +1,22 @@
-"""Turns Ctrl-C, TERM and USR1 into a request to save and stop."""
+"""Turns Ctrl-C, TERM and USR1 into a request to save and stop, and tells a job script when the run is over."""
 
+import os
 import signal
 import threading
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
+WARNINGS = STOP_SIGNALS[2:]
+"""What a scheduler sends ahead of the time limit: USR1, on systems that have it."""
+
+
+def report_finished() -> None:
+    """Tell slurm/common.sh that nothing is left to requeue for. A launcher hides the ranks' exit statuses."""
+    if path := os.environ.get("KICKDIST_FINISHED_FILE"):
+        with suppress(OSError):  # its folder exists only on the node that runs the script
+            Path(path).touch()
 
 
 class StopRequest:
@@ -15,11 +27,14 @@ class StopRequest:
 
     def __enter__(self) -> Self:
         """Until `defer`, there is nothing to save, so only a scheduler's warning (USR1) has to wait."""
-        self._handle(STOP_SIGNALS[2:])
+        self._handle(WARNINGS)
+        # Slurm signals the processes that prepare the data too. They inherit a block, but no handler.
+        _block_warnings(True)
         return self
 
     def defer(self) -> None:
         self._handle(STOP_SIGNALS)
+        _block_warnings(False)
 
     def _handle(self, numbers: list[int]) -> None:
         if threading.current_thread() is threading.main_thread():  # only it may handle signals
@@ -27,8 +42,14 @@ class StopRequest:
                 self._previous.setdefault(number, signal.signal(number, self._note))
 
     def __exit__(self, *_: object) -> None:
+        _block_warnings(False)
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
     def _note(self, number: int, _frame: object) -> None:
         self.signal = self.signal or number
+
+
+def _block_warnings(blocked: bool) -> None:
+    if WARNINGS:
+        signal.pthread_sigmask(signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, WARNINGS)

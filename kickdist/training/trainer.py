@@ -26,6 +26,9 @@ class Trainer:
         self.passes = _passes(config, ranks, recipe.batch_multiple)
         for module in (recipe.synth, *recipe.networks.values()):
             module.to(ranks.device)
+        # One seed can round differently on two processors, and averaging gradients never mends that.
+        for module in recipe.networks.values():
+            ranks.follow_main(list(module.parameters()))
         self.average = copy.deepcopy(recipe.synth).requires_grad_(False).eval()
         self.optimisers = {
             name: ranks.accelerator.prepare_optimizer(recipe.optimiser(name)) for name in recipe.networks
@@ -124,7 +127,13 @@ class Trainer:
             part, _, key = path.partition("/")
             parts[part][key] = tensor
         for name, module in self._modules().items():
-            module.load_state_dict(parts[name])
+            try:
+                module.load_state_dict(parts[name])
+            except RuntimeError as error:
+                raise KickdistError(
+                    f"The checkpoint's {name} does not fit this version of kickdist. "
+                    "Resume with the version that saved it, or train into a new folder."
+                ) from error
         for name, optimiser in self.optimisers.items():
             moments: dict[int, dict[str, Tensor]] = defaultdict(dict)
             for path, tensor in parts[f"{name}_optimiser"].items():
