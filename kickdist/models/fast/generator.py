@@ -10,7 +10,7 @@ from torch.nn import functional
 from kickdist.audio import RATE
 from kickdist.models.dense import LEAK, Dense, Residual
 from kickdist.models.fast import layout
-from kickdist.models.fast.heads import HEAD_GAIN, SILENT, Gate, Levels, Tones
+from kickdist.models.fast.heads import HEAD_GAIN, SILENT, Curves, Gate, Levels, Tones, bounded
 from kickdist.models.fast.instrument import Patch
 from kickdist.models.fast.layout import AIR_BANDS, ATTACK, NOISE_POINTS, TONE_POINTS
 from kickdist.models.fast.settings import FastSettings
@@ -32,22 +32,20 @@ class Generator(nn.Module):
         )
         # The figures describe an untrained generator's sound: a plain, quiet-topped kick.
         # Sub-bass
-        self.fundamental = Tones(width, [50.0], start_db=0, decay_seconds=0.15)
-        self.gate = Gate(width, decay_seconds=0.3)
+        self.fundamental = Tones(width, [55.0], octaves=3, start_db=0, decay_seconds=0.15)
+        self.gate = Gate(width, decay_seconds=0.6, end_seconds=0.5)
         # Body
-        partials_hz = np.geomspace(130, 600, settings.partials, endpoint=False).tolist()
-        self.partials = Tones(width, partials_hz, start_db=-26, decay_seconds=0.03)
+        partials_hz = np.geomspace(200, 600, settings.partials, endpoint=False).tolist()
+        self.partials = Tones(width, partials_hz, octaves=1.4, start_db=-26, decay_seconds=0.03)
         self.harmonic = Levels(width, 1, TONE_POINTS, start_db=-20, decay_seconds=0.15, free_seconds=0.06)
         self.harmonic_phase = Dense(width, 1)
         self.drive = Dense(width, 1, HEAD_GAIN)
-        bands = len(layout.NOISE_CENTRES_HZ) - AIR_BANDS
-        self.rumble = Levels(width, bands, NOISE_POINTS, start_db=-42, decay_seconds=0.04, free_seconds=0.02)
+        bands = len(layout.NOISE_CENTRES_HZ)
+        self.noise = Levels(width, bands, NOISE_POINTS, start_db=-40, decay_seconds=0.03, free_seconds=0.02)
         # Attack and air
         self.click = Dense(width, ATTACK)
         self.click_level = Dense(width, 2, HEAD_GAIN)
-        self.air = Levels(
-            width, AIR_BANDS, NOISE_POINTS, start_db=-36, decay_seconds=0.025, free_seconds=0.02
-        )
+        self.air = Curves(width, AIR_BANDS, NOISE_POINTS, detail=3)
 
     def forward(self, latents: Tensor, labels: Tensor, stage: int, alpha: float) -> Patch:
         _, body_weight, attack_weight = (layout.stage_weight(index, stage, alpha) for index in range(3))
@@ -61,14 +59,18 @@ class Generator(nn.Module):
         pitch_hz, level, phase = self.fundamental(sub)
         partial_hz, partial_level, partial_phase = self.partials(body)
         harmonic_level = level * torch.tanh(self.harmonic(body)) / 2
+        # The air carries on from the body's noise, so that the spectrum has no seam between them.
+        rumble, air = self.noise(body).split([len(layout.NOISE_CENTRES_HZ) - AIR_BANDS, AIR_BANDS], dim=1)
+        reach = torch.linspace(0.1, 1, AIR_BANDS, device=air.device)[:, None]
+        air = air * bounded(self.air(attack) * reach, 8).exp()
         return Patch(
             pitch_hz=torch.cat([pitch_hz, 2 * pitch_hz, partial_hz], 1),
             level=torch.cat([level, harmonic_level * body_weight, partial_level * body_weight], 1),
             phase=torch.cat([phase, 2 * phase + self.harmonic_phase(body), partial_phase], 1),
             gate=self.gate(sub),
-            drive=0.5 * (self.drive(body) * body_weight).clamp(-4, 4).exp(),
+            drive=0.5 * bounded(self.drive(body) * body_weight, 2).exp(),
             click=self._click(attack) * attack_weight,
-            noise=torch.cat([self.rumble(body) * body_weight, self.air(attack) * attack_weight], 1),
+            noise=torch.cat([rumble * body_weight, air * attack_weight], 1),
         )
 
     def _click(self, hidden: Tensor) -> Tensor:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -16,8 +17,14 @@ HEAD_GAIN = 0.3
 """Heads start close to their priors."""
 SILENT = -18.0
 """The least natural logarithm of a level: -156 dB. Lower ones make denormals, which are slow on a CPU."""
-PITCH_CEILING = {0.006: 10000.0, 0.02: 1350.0}
+GATE_HOLD_SECONDS = 0.08
+PITCH_CEILING = {0.004: 10000.0, 0.02: 1350.0}
 """Seconds → Hz. Under it, a tone's second harmonic does not alias in the attack or in the body."""
+
+
+def bounded(x: Tensor, limit: float | Tensor) -> Tensor:
+    """`x` kept within ±`limit`, so gently that a gradient always leads back."""
+    return x * torch.rsqrt(1 + (x / limit).square())
 
 
 def _cosines(length: int, count: int) -> np.ndarray:
@@ -43,31 +50,41 @@ class Curves(Tables):
 
 
 class Falls(Tables):
-    """[batch, count, points] of positive steps, which before training are close to `prior`."""
+    """[batch, count, points] of positive steps, within a factor of e^`reach` of `prior`."""
 
     prior: Tensor
 
-    def __init__(self, width: int, count: int, prior: np.ndarray) -> None:
+    def __init__(self, width: int, count: int, prior: np.ndarray, reach: float = 5) -> None:
         super().__init__(prior=prior)
+        self.reach = reach
         self.speed = Curves(width, count, len(prior), detail=2)
 
     def forward(self, hidden: Tensor) -> Tensor:
-        return self.speed(hidden).clamp(max=8).exp() * self.prior
+        return bounded(self.speed(hidden), self.reach).exp() * self.prior
 
 
 def _decay(points: int, time_constant: float) -> np.ndarray:
     return np.diff(layout.point_seconds(points), prepend=0) / time_constant
 
 
-class Gate(nn.Module):
-    """One level curve that starts at 1 and only falls."""
+class Gate(Tables):
+    """One level curve that starts at 1 and only falls: a decay, and a moment at which the sound ends."""
 
-    def __init__(self, width: int, decay_seconds: float) -> None:
-        super().__init__()
-        self.falls = Falls(width, 1, _decay(TONE_POINTS, decay_seconds))
+    log_seconds: Tensor
+
+    def __init__(self, width: int, *, decay_seconds: float, end_seconds: float) -> None:
+        seconds = layout.point_seconds(TONE_POINTS)
+        super().__init__(log_seconds=np.log(seconds / end_seconds + 1e-6))
+        # It holds during the attack. Otherwise a saturated tone under a plunging gate passes for a clean one.
+        released = seconds**2 / (seconds**2 + GATE_HOLD_SECONDS**2)
+        self.falls = Falls(width, 1, _decay(TONE_POINTS, decay_seconds) * released, reach=3)
+        self.ending = Dense(width, 2, HEAD_GAIN)
 
     def forward(self, hidden: Tensor) -> Tensor:
-        return (-self.falls(hidden)[:, 0].cumsum(-1)).clamp(SILENT).exp()
+        end, steepness = self.ending(hidden).split(1, dim=1)
+        end = bounded(end, 2.5)
+        closed = functional.softplus((self.log_seconds - end) * (4 + 20 * steepness.sigmoid()))
+        return (-self.falls(hidden)[:, 0].cumsum(-1) - closed).clamp(SILENT).exp()
 
 
 class Levels(Tables):
@@ -106,8 +123,15 @@ class Tones(Tables):
     ceiling: Tensor
 
     def __init__(
-        self, width: int, settled_hz: Sequence[float], *, start_db: float, decay_seconds: float
+        self,
+        width: int,
+        settled_hz: Sequence[float],
+        *,
+        octaves: float,
+        start_db: float,
+        decay_seconds: float,
     ) -> None:
+        """A tone settles within `octaves` of its `settled_hz`."""
         count, seconds = len(settled_hz), layout.point_seconds(TONE_POINTS)
         super().__init__(
             settled=np.log(settled_hz)[:, None],
@@ -115,7 +139,8 @@ class Tones(Tables):
         )
         # Before training a tone starts 1.4 octaves up and is half way down after 15 ms.
         above = 1 / (1 + seconds / 0.015)
-        self.glide = Falls(width, count, -np.diff(above, append=above[-1]))
+        self.glide = Falls(width, count, -np.diff(above, append=above[-1]), reach=4)
+        self.tuning_range = octaves * math.log(2)
         self.tuning = Dense(width, count, HEAD_GAIN / 2)
         self.phase = Dense(width, count, HEAD_GAIN)
         self.level = Levels(
@@ -125,6 +150,6 @@ class Tones(Tables):
     def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Pitch curves in Hz, level curves and starting phases."""
         above = self.glide(hidden).flip(-1).cumsum(-1).flip(-1)
-        pitch = self.settled + self.tuning(hidden)[..., None] / 2 + above
-        pitch = self.ceiling - functional.softplus(self.ceiling - pitch)
+        settled = self.settled + bounded(self.tuning(hidden)[..., None] / 2, self.tuning_range)
+        pitch = settled + bounded(above, (self.ceiling - settled).clamp(min=0.1))
         return pitch.exp(), self.level(hidden), self.phase(hidden)

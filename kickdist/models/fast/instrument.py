@@ -21,6 +21,8 @@ from kickdist.models.tables import Tables
 
 NOISE_OFFSETS = LENGTH
 """Places in the noise table at which a sound may start."""
+HEARD_AS_AIR = slice(-AIR_BANDS - 1, None)
+"""The air's bands, and the one below, which overlaps the first of them."""
 
 
 @dataclass(frozen=True)
@@ -104,12 +106,12 @@ class Sketcher(Tables):
 
     def __init__(self) -> None:
         noise = noise_table()
-        gains = layout.band_gains(np.linspace(0, RATE / 2, 4096), layout.NOISE_CENTRES_HZ[-AIR_BANDS:]) ** 2
+        gains = layout.band_gains(np.linspace(0, RATE / 2, 4096), layout.NOISE_CENTRES_HZ[HEARD_AS_AIR]) ** 2
         super().__init__(
             attack_noise=noise,
             body_noise=noise[:-AIR_BANDS, ::DECIMATION],
             attack_window=layout.attack_window(np.arange(ATTACK)),
-            band_overlap=gains @ gains.T / gains.sum(1),  # share of band j's power that band i measures
+            band_overlap=gains[1:] @ gains.T / gains.sum(1),  # share of band j's power that band i measures
         )
         self.attack = Moments(np.arange(ATTACK))
         self.body = Moments(np.arange(0, LENGTH, DECIMATION))
@@ -120,7 +122,7 @@ class Sketcher(Tables):
         attack_noise = self.attack_noise[:, start * DECIMATION :][:, :ATTACK]
         attack = _shape(patch.noise, self.attack, attack_noise) + patch.click * self.attack_window
         body = _shape(patch.noise[:, :-AIR_BANDS], self.body, self.body_noise[:, start : start + BODY])
-        air = (patch.noise[:, -AIR_BANDS:] @ self.air.noise_curve) * (patch.gate @ self.air.curve)[:, None]
+        air = (patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve) * (patch.gate @ self.air.curve)[:, None]
         return Sketch(
             attack=self.attack.play(patch, attack),
             body=self.body.play(patch, body),
