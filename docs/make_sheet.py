@@ -7,12 +7,11 @@ import io
 from pathlib import Path
 
 import numpy as np
-import typer
 from PIL import Image
 
 import kickdist
 from kickdist.audio.shaping import one_shot
-from kickdist.cli.console import run
+from kickdist.cli.console import new_app, run
 from kickdist.data.corpus import load_corpus
 from kickdist.files import replacing
 from kickdist.reports.sheet import comparison_sheet
@@ -32,6 +31,6 @@ def main(model: str, real_folder: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    app = typer.Typer(add_completion=False)
+    app = new_app()
     app.command()(main)
     run(app)

@@ -1,35 +1,12 @@
 """The `kickdist` command. Each command imports its work when it runs, so that `--help` is quick."""
 
-from importlib import import_module
+from kickdist.cli import data, evaluate, generate, report, score, train
+from kickdist.cli.console import new_app, run
 
-import typer
-
-from kickdist.cli.console import run
-
-app = typer.Typer(
-    help="Neural synthesis of kick drums and other one-shots at 44.1 kHz.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-
-@app.callback()
-def _root() -> None:
-    pass
-
-
-# Each module is registered once it exists.
-for _name in ("generate", "train", "score", "evaluate", "report", "data"):
-    try:
-        _module = import_module(f"kickdist.cli.{_name}")
-    except ModuleNotFoundError:
-        continue
-    if _name == "data":
-        app.add_typer(_module.app, name="data")
-    else:
-        app.command()(getattr(_module, _name))
+app = new_app("Neural synthesis of kick drums and other one-shots at 44.1 kHz.")
+for command in (generate.generate, train.train, score.score, evaluate.evaluate, report.report):
+    app.command()(command)
+app.add_typer(data.app, name="data")
 
 
 def main() -> None:

@@ -17,6 +17,17 @@ class _Stderr(logging.Handler):
         print(record.getMessage(), file=sys.stderr)
 
 
+def new_app(summary: str | None = None) -> typer.Typer:
+    """A command line with plain help, and plain tracebacks for faults that are not the user's."""
+    return typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
 def run(app: typer.Typer) -> None:
     """Run a command line, showing kickdist's log, and a user's mistake as one line."""
     log = logging.getLogger("kickdist")

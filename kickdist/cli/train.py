@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kickdist.cli.console import run
+from kickdist.cli.console import new_app, run
 
 Preset = Annotated[str | None, typer.Option(help="The system and its defaults.", show_default="fast")]
 Size = Annotated[str | None, typer.Option(metavar="tiny|small|full", help="Its size.", show_default="small")]
@@ -78,6 +78,6 @@ def setting_layers(
 
 
 def main() -> None:
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = new_app()
     app.command()(train)
     run(app)
