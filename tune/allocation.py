@@ -51,6 +51,8 @@ class Allocation:
         """Start the head, and wait for every node to join it."""
         import ray
 
+        for earlier in self.invitation.parent.glob(".ray-*"):  # a killed job leaves its token behind
+            earlier.unlink()
         with head(scratch, self.cpus, self.gpus) as address:
             try:
                 self._invite(json.dumps({"address": address, "token": os.environ["RAY_AUTH_TOKEN"]}))

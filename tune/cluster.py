@@ -8,7 +8,9 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 SWITCHES = {
     "RAY_AUTH_MODE": "token",
@@ -57,29 +59,33 @@ def scratch_folder() -> Iterator[Path]:
     """A folder with a short path that only this user can enter."""
     parent = None if len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH else "/tmp"
     with tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
+        yield Path(folder, "r")  # one level down, because Ray opens its own folder to everyone
 
 
 @contextmanager
 def head(scratch: Path, cpus: int | None = None, gpus: int | None = None) -> Iterator[str]:
     """Start a head on free ports, connect to it, and yield its address. It dies with this process."""
     import ray
+    from ray._private import parameter
 
     if cpus is None and hasattr(os, "sched_getaffinity"):  # Ray would count cores that are not ours
         cpus = len(os.sched_getaffinity(0))
+    # One port is fixed, and `ray.init` has no argument for it. Two searches on a node would both want it.
+    free_port = partial(parameter.RayParams, dashboard_agent_listen_port=0)
     try:
-        context = ray.init(
-            address="local",
-            num_cpus=cpus,
-            num_gpus=gpus,
-            include_dashboard=False,
-            object_store_memory=OBJECT_STORE_BYTES,
-            logging_level=logging.ERROR,
-            log_to_driver=False,
-            _temp_dir=str(scratch),
-        )
+        with patch.object(parameter, "RayParams", free_port):
+            ray.init(
+                address="local",
+                num_cpus=cpus,
+                num_gpus=gpus,
+                include_dashboard=False,
+                object_store_memory=OBJECT_STORE_BYTES,
+                logging_level=logging.ERROR,
+                log_to_driver=False,
+                _temp_dir=str(scratch),
+            )
         exit_on_term()
-        yield context.address_info["gcs_address"]
+        yield str(ray.get_runtime_context().gcs_address)
     finally:
         ray.shutdown()
 

@@ -18,6 +18,8 @@ from tune.space_file import read_space
 
 TIMING = ("preset", "size", "train.steps", "train.minutes")
 """Besides the schedule's own settings, these decide when a run has settled."""
+SWITCHES = ("preset", "schedule.grow", "schedule.fading")
+"""These decide which other settings apply."""
 
 
 class Plan:
@@ -62,7 +64,7 @@ class Plan:
 
     def effective(self, point: Point) -> Point:
         """`point` without the settings that its other settings make idle."""
-        switches = {key: point[key] for key in ("preset", "schedule.grow", "schedule.fading") if key in point}
+        switches = {key: value for key, value in point.items() if key in SWITCHES}
         settings = settings_of(self.config(switches))
         return {key: value for key, value in point.items() if applies(key, settings)}
 

@@ -40,12 +40,16 @@ class _Task(submitit.helpers.Checkpointable):
 
     def __call__(self, arguments: Sequence[str]) -> None:
         # Slurm warns every process of the task, and all but submitit's own would die of it.
-        status = subprocess.call(
+        search = subprocess.Popen(
             [sys.executable, "-m", "tune.search", *arguments, "--in-job"],
             preexec_fn=lambda: signal.signal(signal.SIGUSR2, signal.SIG_IGN),
         )
-        if status:
-            sys.exit(status)
+        try:
+            if status := search.wait():
+                sys.exit(status)
+        finally:  # submitit leaves by an exception once it has requeued the job
+            search.terminate()
+            search.wait()
 
 
 def submit(plan: Plan, out: Path, request: Request, size: JobSize, arguments: Sequence[str]) -> str:
