@@ -1,4 +1,4 @@
-"""Turns Ctrl-C, TERM and USR1 into a request to save and stop, and tells a job script when the run is over."""
+"""Turns Ctrl-C, TERM and USR1 into a request to save and stop, and tells a job script of the end."""
 
 import os
 import signal

@@ -1,0 +1,34 @@
+# An image that trains and searches, on CPUs or on NVIDIA GPUs.
+#
+#   docker build -t kickdist .
+#   docker run --rm --gpus all --user "$(id -u)" -v "$PWD:/data" kickdist kickdist train --data kicks --out run
+#
+# PyTorch's wheels bring their own CUDA libraries, so the host needs only a driver and the container toolkit.
+FROM python:3.12-slim
+
+ENV PATH=/opt/venv/bin:$PATH \
+    PIP_NO_CACHE_DIR=1 \
+    PYTHONUNBUFFERED=1
+WORKDIR /opt/kickdist
+
+# The dependencies, installed for an empty package: this layer changes only when pyproject.toml does.
+COPY pyproject.toml .
+RUN python3 -m venv /opt/venv \
+    && mkdir kickdist tune && touch README.md && echo '__version__ = "0"' > kickdist/__init__.py \
+    && pip install '.[all]' \
+    && pip uninstall --yes kickdist \
+    && rm -r kickdist tune README.md
+
+COPY . .
+# The home folder is open to all, so that the image also runs under `--user` with any id.
+RUN pip install --no-deps --editable . \
+    && python -m compileall -q . \
+    && useradd --uid 1000 --create-home kickdist \
+    && install -d -m 1777 /home/kickdist /data
+
+ENV HOME=/home/kickdist \
+    USER=kickdist \
+    NVIDIA_DRIVER_CAPABILITIES=compute,utility
+USER 1000
+WORKDIR /data
+CMD ["kickdist", "--help"]

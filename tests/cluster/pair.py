@@ -1,0 +1,114 @@
+"""Two processes that stay up between tests, so that each test need not wait for their imports."""
+
+import os
+import signal
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from multiprocessing import get_context
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import torch
+from clusters import PATIENCE_SECONDS, free_port
+
+from kickdist import fit
+from kickdist.training.ranks import Ranks
+from kickdist.training.trainer import Trainer
+
+
+class Pair:
+    def __init__(self, environment):
+        self._environment = environment | {"KICKDIST_RANK_TIMEOUT": str(PATIENCE_SECONDS // 5)}
+        self._workers = [_new_worker(), _new_worker()]
+
+    def as_ranks(self, *jobs, **variables):
+        """Run job i, a function of no arguments, as rank i of two. Gives each one's result or exception."""
+        shared = {"WORLD_SIZE": "2", "LOCAL_WORLD_SIZE": "2", "MASTER_PORT": str(free_port()), **variables}
+        return self._run(jobs, [shared | {"RANK": rank, "LOCAL_RANK": rank} for rank in "01"])
+
+    def apart(self, *jobs):
+        """Run each job as a process that trains alone."""
+        return self._run(jobs, [{}, {}])
+
+    def _run(self, jobs, variables):
+        futures = [
+            worker.submit(_call, job, self._environment | own)
+            for worker, job, own in zip(self._workers, jobs, variables, strict=False)
+        ]
+        return [future.exception() or future.result() for future in futures]
+
+    def replace(self, index):
+        self._workers[index].shutdown()
+        self._workers[index] = _new_worker()
+
+    def close(self):
+        for worker in self._workers:
+            worker.shutdown()
+
+
+def _new_worker():
+    return ProcessPoolExecutor(1, get_context("spawn"), initializer=_start)
+
+
+_changed = []
+"""Every path that this process has created, written, renamed or removed."""
+
+
+def _start():
+    def audit(event, arguments):
+        writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if writes or event in ("os.mkdir", "os.rename", "os.remove"):
+            _changed.append(str(arguments[0]))
+
+    sys.addaudithook(audit)
+    torch.set_num_threads(1)
+
+
+def _call(job, environment):
+    with patch.dict(os.environ, environment, clear=True):
+        return job()
+
+
+def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=True, nudge=1e-3):
+    """Train, and tell what this process saw and did.
+
+    It sends itself the signal of `signal_at = (step, signal)`; its clock advances `step_seconds` a step;
+    and `nudge` is added to its initial weights. With biases of exactly zero, silence sits on the kink of
+    every ReLU, where the sign of a rounding error decides the gradient.
+    """
+    seen = SimpleNamespace(positions=[])
+    real_init, real_step = Trainer.__init__, Trainer.step
+
+    def init(trainer, recipe, *rest):
+        for network in recipe.networks.values():
+            for parameter in network.parameters():
+                parameter.data += nudge
+        real_init(trainer, recipe, *rest)
+        seen.initial = _weights(trainer)
+
+    def step(trainer, number, position, *rest):
+        if number == signal_at[0]:
+            signal.raise_signal(signal_at[1])
+        real_step(trainer, number, position, *rest)
+        seen.positions.append(position)
+        seen.weights = _weights(trainer)
+
+    _changed.clear()
+    with ExitStack() as patches:
+        patches.enter_context(patch.multiple(Trainer, __init__=init, step=step))
+        if step_seconds:
+            clock = SimpleNamespace(monotonic=lambda: step_seconds * len(seen.positions))
+            patches.enter_context(patch("kickdist.training.loop.time", clock))
+        if not average:
+            patches.enter_context(patch.object(Ranks, "average"))
+        seen.run = fit(config)
+    seen.written = [path for path in _changed if path.startswith(str(config.out))]
+    return seen
+
+
+def _weights(trainer):
+    return {
+        name: torch.cat([each.detach().flatten() for each in network.parameters()]).numpy()
+        for name, network in trainer.recipe.networks.items()
+    }
