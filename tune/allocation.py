@@ -13,7 +13,7 @@ from typing import Self
 
 from kickdist.errors import KickdistError
 from kickdist.files import replacing
-from tune.cluster import OBJECT_STORE_BYTES, exit_on_term, head, scratch_folder
+from tune.cluster import OBJECT_STORE_BYTES, START_ATTEMPTS, exit_on_term, head, scratch_folder
 
 POLL_SECONDS = 0.5
 JOIN_SECONDS = 600
@@ -79,11 +79,13 @@ class Allocation:
             time.sleep(POLL_SECONDS)
         if not invitation:
             return
-        with scratch_folder() as scratch, self._ray_node(scratch, **json.loads(invitation)) as node:
-            while self._read() != "":
-                if node.poll() is not None:
-                    raise KickdistError(f"Ray ended on {os.uname().nodename} with status {node.returncode}.")
-                time.sleep(POLL_SECONDS)
+        for _ in range(START_ATTEMPTS):
+            with scratch_folder() as scratch, self._ray_node(scratch, **json.loads(invitation)) as node:
+                while node.poll() is None and self._read() != "":
+                    time.sleep(POLL_SECONDS)
+            if self._read() == "":
+                return
+        raise KickdistError(f"Ray keeps ending on {os.uname().nodename}. The lines above say why.")
 
     @contextmanager
     def _ray_node(self, scratch: Path, address: str, token: str) -> Iterator[subprocess.Popen[bytes]]:

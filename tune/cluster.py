@@ -12,6 +12,10 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
+from kickdist.errors import KickdistError
+
+log = logging.getLogger("kickdist.search")
+
 SWITCHES = {
     "RAY_AUTH_MODE": "token",
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -34,6 +38,8 @@ WITHHELD = (
 )
 OBJECT_STORE_BYTES = 100 * 2**20
 """Trials send nothing large. Ray would otherwise set aside a third of the node's memory."""
+START_ATTEMPTS = 3
+"""Ray gives a node a fixed time to start, which a busy machine or a cold network disk can miss."""
 LONGEST_TEMP_PATH = 20
 """Ray's sockets lie deep inside its temporary folder, and a socket's path has about 100 characters."""
 
@@ -66,10 +72,22 @@ def scratch_folder() -> Iterator[Path]:
 def head(scratch: Path, cpus: int | None = None, gpus: int | None = None) -> Iterator[str]:
     """Start a head on free ports, connect to it, and yield its address. It dies with this process."""
     import ray
-    from ray._private import parameter
 
     if cpus is None and hasattr(os, "sched_getaffinity"):  # Ray would count cores that are not ours
         cpus = len(os.sched_getaffinity(0))
+    try:
+        if not any(_started(scratch, cpus, gpus) for _ in range(START_ATTEMPTS)):
+            raise KickdistError("Ray could not start in time. Try again when the machine is less busy.")
+        exit_on_term()
+        yield str(ray.get_runtime_context().gcs_address)
+    finally:
+        ray.shutdown()
+
+
+def _started(scratch: Path, cpus: int | None, gpus: int | None) -> bool:
+    import ray
+    from ray._private import parameter
+
     # One port is fixed, and `ray.init` has no argument for it. Two searches on a node would both want it.
     free_port = partial(parameter.RayParams, dashboard_agent_listen_port=0)
     try:
@@ -84,10 +102,12 @@ def head(scratch: Path, cpus: int | None = None, gpus: int | None = None) -> Ite
                 log_to_driver=False,
                 _temp_dir=str(scratch),
             )
-        exit_on_term()
-        yield str(ray.get_runtime_context().gcs_address)
-    finally:
-        ray.shutdown()
+    except Exception as error:  # Ray has no class for a time-out
+        if "timed out" not in str(error).lower():
+            raise
+        log.warning("Ray timed out while starting.")
+        return False
+    return True
 
 
 def exit_on_term() -> None:
