@@ -12,7 +12,7 @@ from kickdist.models.fast import layout
 from kickdist.models.fast.settings import FastSettings
 
 GROUP = 4
-"""Neighbours in a batch whose spread the critic sees. Fixed groups make it the same on any number of ranks."""
+"""Neighbours in a batch whose spread the critic sees. Fixed groups keep it the same on any ranks."""
 
 
 class Critic(nn.Module):

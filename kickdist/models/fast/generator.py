@@ -7,12 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.audio import RATE
 from kickdist.models.dense import LEAK, Dense, Residual
 from kickdist.models.fast import layout
-from kickdist.models.fast.heads import HEAD_GAIN, SILENT, Curves, Gate, Levels, Tones, bounded
+from kickdist.models.fast.heads import HEAD_GAIN, Click, Curves, Gate, Levels, Tones, bounded
 from kickdist.models.fast.instrument import Patch
-from kickdist.models.fast.layout import AIR_BANDS, ATTACK, NOISE_POINTS, TONE_POINTS
+from kickdist.models.fast.layout import AIR_BANDS, NOISE_POINTS, TONE_POINTS
 from kickdist.models.fast.settings import FastSettings
 
 
@@ -43,8 +42,7 @@ class Generator(nn.Module):
         bands = len(layout.NOISE_CENTRES_HZ)
         self.noise = Levels(width, bands, NOISE_POINTS, start_db=-40, decay_seconds=0.03, free_seconds=0.02)
         # Attack and air
-        self.click = Dense(width, ATTACK)
-        self.click_level = Dense(width, 2, HEAD_GAIN)
+        self.click = Click(width)
         self.air = Curves(width, AIR_BANDS, NOISE_POINTS, detail=3)
 
     def forward(self, latents: Tensor, labels: Tensor, stage: int, alpha: float) -> Patch:
@@ -69,12 +67,6 @@ class Generator(nn.Module):
             phase=torch.cat([phase, 2 * phase + self.harmonic_phase(body), partial_phase], 1),
             gate=self.gate(sub),
             drive=0.5 * bounded(self.drive(body) * body_weight, 2).exp(),
-            click=self._click(attack) * attack_weight,
+            click=self.click(attack) * attack_weight,
             noise=torch.cat([rumble * body_weight, air * attack_weight], 1),
         )
-
-    def _click(self, hidden: Tensor) -> Tensor:
-        """A free waveform under a decay. Before training it is at -30 dB and lasts about 3 ms."""
-        level, speed = self.click_level(hidden).clamp(-8, 5).split(1, dim=1)
-        seconds = torch.arange(ATTACK, device=hidden.device) / RATE
-        return self.click(hidden) * (level - 3.5 - speed.exp() * seconds / 0.003).clamp(SILENT).exp()

@@ -8,9 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from kickdist.audio import RATE
 from kickdist.models.dense import Dense
 from kickdist.models.fast import layout
-from kickdist.models.fast.layout import TONE_POINTS
+from kickdist.models.fast.layout import ATTACK, TONE_POINTS
 from kickdist.models.tables import Tables
 
 HEAD_GAIN = 0.3
@@ -153,3 +154,21 @@ class Tones(Tables):
         settled = self.settled + bounded(self.tuning(hidden)[..., None] / 2, self.tuning_range)
         pitch = settled + bounded(above, (self.ceiling - settled).clamp(min=0.1))
         return pitch.exp(), self.level(hidden), self.phase(hidden)
+
+
+class Click(Tables):
+    """A free waveform under a decay. Before training it starts at -30 dB and lasts about 3 ms."""
+
+    fall: Tensor
+    window: Tensor
+
+    def __init__(self, width: int) -> None:
+        samples = np.arange(ATTACK)
+        super().__init__(fall=samples / RATE / 0.003, window=layout.attack_window(samples))
+        self.waveform = Dense(width, ATTACK)
+        self.envelope = Dense(width, 2, HEAD_GAIN)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        level, speed = bounded(self.envelope(hidden), 6).split(1, dim=1)
+        envelope = (level - 3.5 - speed.exp() * self.fall).clamp(SILENT).exp()
+        return self.waveform(hidden) * envelope * self.window

@@ -1,6 +1,6 @@
 """The differentiable drum synthesiser that the generator plays. It has no weights.
 
-    sound = gate * (saturate(tones + click + noise) + air)
+    sound = gate * (saturate(tones + click + rumble) + air)
 
 Every part is a function of continuous time, so training can evaluate it at few moments (`sketch`) and
 generation at all of them (`render`).
@@ -35,7 +35,7 @@ class Patch:
     gate: Tensor  # [batch, TONE_POINTS]
     drive: Tensor  # [batch, 1]
     click: Tensor  # [batch, ATTACK], a free waveform at 44.1 kHz
-    noise: Tensor  # [batch, bands, NOISE_POINTS]
+    noise: Tensor  # [batch, bands, NOISE_POINTS]: the rumble's bands, then the air's
 
 
 class Moments(Tables):
@@ -54,11 +54,16 @@ class Moments(Tables):
             noise_curve=layout.spline(layout.NOISE_POINTS)(seconds).T,
         )
 
-    def play(self, patch: Patch, excitation: Tensor) -> Tensor:
-        """Add the tones to `excitation` [batch, moments], then saturate and gate the sum."""
+    def play(self, patch: Patch, excitation: Tensor, air: Tensor | float = 0.0) -> Tensor:
+        """[batch, moments]. `excitation` is saturated with the tones, and `air` is added afterwards."""
         tones = (patch.level @ self.curve) * torch.sin(patch.pitch_hz @ self.angle + patch.phase[..., None])
-        saturated = torch.tanh((tones.sum(1) + excitation) * patch.drive)
-        return saturated * (patch.gate / patch.drive @ self.curve)
+        saturated = torch.tanh((tones.sum(1) + excitation) * patch.drive) / patch.drive
+        return (saturated + air) * (patch.gate @ self.curve)
+
+    def shape(self, levels: Tensor, noise: Tensor) -> Tensor:
+        """Sum the bands of `noise`, each under its curve. A batch shares the noise, so it is one product."""
+        grains = noise[:, None] * self.noise_curve  # [bands, NOISE_POINTS, moments]
+        return levels.flatten(1) @ grains.flatten(0, 1)
 
 
 def noise_table() -> np.ndarray:
@@ -75,14 +80,12 @@ class Instrument(Tables):
     """Renders patches at 44.1 kHz."""
 
     noise: Tensor
-    attack_window: Tensor
     closing_window: Tensor
 
     def __init__(self) -> None:
         samples = np.arange(LENGTH)
         super().__init__(
             noise=noise_table(),
-            attack_window=layout.attack_window(samples),
             closing_window=layout.closing_window(samples),
         )
         self.moments = Moments(samples)
@@ -90,10 +93,9 @@ class Instrument(Tables):
     def forward(self, patch: Patch, noise_offsets: list[int]) -> Tensor:
         table = torch.stack([self.noise[:, offset : offset + LENGTH] for offset in noise_offsets])
         bands = (patch.noise @ self.moments.noise_curve) * table  # [batch, bands, LENGTH]
-        low, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
-        attack = (air + functional.pad(patch.click, (0, LENGTH - ATTACK))) * self.attack_window
-        air = air * (1 - self.attack_window) * (patch.gate @ self.moments.curve)
-        return (self.moments.play(patch, low + attack) + air) * self.closing_window
+        rumble, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
+        click = functional.pad(patch.click, (0, LENGTH - ATTACK))
+        return self.moments.play(patch, rumble + click, air) * self.closing_window
 
 
 class Sketcher(Tables):
@@ -101,7 +103,6 @@ class Sketcher(Tables):
 
     attack_noise: Tensor
     body_noise: Tensor
-    attack_window: Tensor
     band_overlap: Tensor
 
     def __init__(self) -> None:
@@ -110,7 +111,6 @@ class Sketcher(Tables):
         super().__init__(
             attack_noise=noise,
             body_noise=noise[:-AIR_BANDS, ::DECIMATION],
-            attack_window=layout.attack_window(np.arange(ATTACK)),
             band_overlap=gains[1:] @ gains.T / gains.sum(1),  # share of band j's power that band i measures
         )
         self.attack = Moments(np.arange(ATTACK))
@@ -119,18 +119,14 @@ class Sketcher(Tables):
 
     def forward(self, patch: Patch, noise_offset: int) -> Sketch:
         start = noise_offset // DECIMATION
-        attack_noise = self.attack_noise[:, start * DECIMATION :][:, :ATTACK]
-        attack = _shape(patch.noise, self.attack, attack_noise) + patch.click * self.attack_window
-        body = _shape(patch.noise[:, :-AIR_BANDS], self.body, self.body_noise[:, start : start + BODY])
-        air = (patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve) * (patch.gate @ self.air.curve)[:, None]
+        noise = self.attack_noise[:, start * DECIMATION :][:, :ATTACK]
+        rumble, air = patch.noise[:, :-AIR_BANDS], patch.noise[:, -AIR_BANDS:]
+        excitation = self.attack.shape(rumble, noise[:-AIR_BANDS]) + patch.click
+        air_level = (patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve) * (patch.gate @ self.air.curve)[
+            :, None
+        ]
         return Sketch(
-            attack=self.attack.play(patch, attack),
-            body=self.body.play(patch, body),
-            air_power=self.band_overlap @ air.square(),
+            attack=self.attack.play(patch, excitation, self.attack.shape(air, noise[-AIR_BANDS:])),
+            body=self.body.play(patch, self.body.shape(rumble, self.body_noise[:, start : start + BODY])),
+            air_power=self.band_overlap @ air_level.square(),
         )
-
-
-def _shape(levels: Tensor, moments: Moments, noise: Tensor) -> Tensor:
-    """Sum the bands of `noise`, each under its curve. The batch shares the noise, so this is one product."""
-    grains = noise[:, None] * moments.noise_curve  # [bands, NOISE_POINTS, moments]
-    return levels.flatten(1) @ grains.flatten(0, 1)
