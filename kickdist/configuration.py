@@ -1,5 +1,6 @@
 """From a preset, a file and a user's changes to a checked `Config`."""
 
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -33,8 +34,11 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
         if key not in known:
             raise _unknown_setting(key, known)
     settings = _merge(system.presets[preset][size], chosen, {"preset": preset, "size": size})
-    if isinstance(folder := settings.get("data.folder"), str | Path):  # a run is resumed from anywhere
-        settings["data.folder"] = Path(folder).expanduser().absolute()
+    for key in PATHS:
+        if isinstance(settings.get(key), str | os.PathLike):
+            settings[key] = _expanded(settings[key])
+    if isinstance(settings.get("data.folder"), Path):  # so that a run can be resumed from anywhere
+        settings["data.folder"] = settings["data.folder"].absolute()
     try:
         return system.config.model_validate(nest(settings))
     except ValidationError as error:
@@ -46,7 +50,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     settings = flatten(read_toml(path))
     for key in PATHS:
         if isinstance(settings.get(key), str):
-            settings[key] = path.parent / Path(settings[key]).expanduser()
+            settings[key] = path.parent / _expanded(settings[key])
     return settings
 
 
@@ -56,6 +60,10 @@ def setting_names(group: type[BaseModel], prefix: str = "") -> Iterator[str]:
             yield from setting_names(field.annotation, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}"
+
+
+def _expanded(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for a name like ~kicks)
 
 
 def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:

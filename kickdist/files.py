@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from kickdist.errors import KickdistError
@@ -41,6 +42,25 @@ def refuse_to_overwrite(paths: Iterable[Path]) -> None:
     for path in paths:
         if os.path.lexists(path):
             raise KickdistError(f"{path} already exists. Choose another place, or pass --overwrite.")
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Be the only process that works in `folder`. The system frees the lock however the process ends."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise KickdistError(
+            f"Another process is working in {folder}. Stop it, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise KickdistError(f"Cannot use {folder} as a folder to work in: {error.strerror}.") from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def cache_folder() -> Path:

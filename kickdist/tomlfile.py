@@ -9,18 +9,27 @@ from typing import Any
 from kickdist.errors import KickdistError
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     """Accepts the byte-order marks and line ends that editors leave."""
     try:
         content = path.read_bytes()
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads("\n".join(content.decode("utf-16" if wide else "utf-8-sig").splitlines()))
+        return "\n".join(content.decode("utf-16" if wide else "utf-8-sig").splitlines())
     except OSError as error:
         raise KickdistError(f"Cannot read {path}: {error.strerror}.") from error
     except UnicodeDecodeError as error:
         raise KickdistError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, source: object) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise KickdistError(f"{path} is not valid TOML: {error}.") from error
+        raise KickdistError(f"{source} is not valid TOML: {error}.") from error
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -3,8 +3,8 @@
 import logging
 import os
 import signal
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,17 @@ import torch
 
 from kickdist.config import Config
 from kickdist.configuration import read_settings, resolve
-from kickdist.data.corpus import load_corpus
+from kickdist.data.corpus import Corpus, load_corpus
 from kickdist.errors import KickdistError
+from kickdist.files import exclusive
 from kickdist.models.registry import system_of
 from kickdist.recipe import Recipe
 from kickdist.reports.run_report import refresh_report
+from kickdist.tomlfile import parse_toml
+from kickdist.training import checkpoints
 from kickdist.training.loop import Loop, OnEvaluation, Run
 from kickdist.training.plan import describe
-from kickdist.training.ranks import joined
+from kickdist.training.ranks import Ranks, joined
 from kickdist.training.run_folder import RunFolder
 from kickdist.training.signals import StopRequest, report_finished
 
@@ -38,28 +41,51 @@ def fit(
         config = resolve(config if isinstance(config, Mapping) else read_settings(Path(config)))
     if config.out is None:
         raise KickdistError("Name a folder for the run with --out (the setting `out`).")
+    if config.data.folder and _is_searched(config.out, config.data.folder):
+        raise KickdistError(
+            f"{config.out} lies inside the data, so its samples would be trained on. Move --out."
+        )
     folder = RunFolder(config.out)
     with StopRequest() as stop, joined(config.train.precision) as ranks, ExitStack() as stack:
-
-        def claim_folder() -> None:
-            stack.enter_context(folder.locked())
-            folder.check(config, resolve(read_settings(folder.config)) if folder.config.exists() else None)
-
         corpus = load_corpus(config.data.folder)
         ranks.require_same(sounds=corpus.fingerprint, settings=config.toml())
-        ranks.on_main(claim_folder)
-        run = Loop(config, build_recipe(config, corpus.classes), corpus, folder, ranks).run(
-            stop, on_evaluation
-        )
+        ranks.on_main(lambda: stack.enter_context(exclusive(folder.path)))
+        with _memory_advice():
+            run = _restore(config, corpus, folder, ranks).run(stop, on_evaluation)
         if run.finished:
             report_finished()
             ranks.on_main(lambda: refresh_report(folder))
             log.info("Finished. Make sounds with: kickdist generate %s --out kicks", folder.path)
         else:
             log.info("Stopped and saved at step %d. Run the same command again to resume.", run.step)
-    if run.signal == signal.SIGINT:
+    if signal.SIGINT in (run.signal, stop.signal):
         raise KeyboardInterrupt
     return run
+
+
+def _restore(config: Config, corpus: Corpus, folder: RunFolder, ranks: Ranks) -> Loop:
+    checkpoint = checkpoints.load_newest(folder.checkpoints)
+    saved = checkpoint.state.config if checkpoint else None
+    ranks.on_main(lambda: folder.check(config, saved, lambda text: resolve(parse_toml(text, folder.config))))
+    return Loop(config, build_recipe(config, corpus.classes), corpus, folder, ranks, checkpoint)
+
+
+def _is_searched(path: Path, data: Path) -> bool:
+    """Whether reading `data` would find what is in `path`. Hidden folders are passed over."""
+    path, data = path.resolve(), data.resolve()
+    return path.is_relative_to(data) and not any(part[0] == "." for part in path.relative_to(data).parts)
+
+
+@contextmanager
+def _memory_advice() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if not (isinstance(error, torch.OutOfMemoryError) or "can't allocate memory" in str(error)):
+            raise
+        raise KickdistError(
+            "Out of memory. Split batches with --set train.accumulate=2 or more, or choose a smaller --size."
+        ) from error
 
 
 def plan(config: Config) -> str:

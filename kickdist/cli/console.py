@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from contextlib import suppress
 
 import typer
 
@@ -14,7 +15,8 @@ class _Stderr(logging.Handler):
     """Looks up `sys.stderr` for each message, because a progress bar stands in for it while it runs."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+        with suppress(OSError):  # a closed terminal or pipe must not keep a run from saving
+            print(record.getMessage(), file=sys.stderr)
 
 
 def new_app(summary: str | None = None) -> typer.Typer:

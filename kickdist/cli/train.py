@@ -35,17 +35,16 @@ def train(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")] = False,
 ) -> None:
     """Train a model. The same command again resumes it."""
-    from signal import SIGTERM
-
     from kickdist.configuration import resolve
     from kickdist.train import fit, plan
+    from kickdist.training.signals import WARNINGS
 
     layers = setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed)
     settings = resolve(*layers, {"out": out} if out else {})
     if dry_run:
         print(plan(settings))
-    elif fit(settings).signal == SIGTERM:
-        raise typer.Exit(128 + SIGTERM)
+    elif (signal := fit(settings).signal) and signal not in WARNINGS:
+        raise typer.Exit(128 + signal)
 
 
 def setting_layers(

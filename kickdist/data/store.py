@@ -1,5 +1,6 @@
 """Prepared one-shots on disk: one file of samples end to end, and an index of records."""
 
+import errno
 import hashlib
 import json
 import logging
@@ -26,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _SAMPLES, _INDEX = "samples.f32", "index.jsonl"
 _SAMPLE_BYTES = 4
+PASSING_FAULTS = {os.strerror(code).lower() for code in (errno.EIO, errno.ETIMEDOUT, errno.ESTALE)}
+"""Faults of a drive and not of a file. A corpus that met one is read again next time."""
 _SECONDS_PER_FILE = 0.002
 
 
@@ -104,7 +107,8 @@ def _stored_records(entry: Path) -> list[Record] | None:
     except (FileNotFoundError, ValueError, TypeError):
         return None
     expected = sum(record.samples for record in records if record.used) * _SAMPLE_BYTES
-    return records if size == expected else None
+    retry = any(record.problem in PASSING_FAULTS for record in records)
+    return records if size == expected and not retry else None
 
 
 def _build(entry: Path, prepared: Iterable[Prepared]) -> list[Record]:

@@ -22,6 +22,8 @@ class State(BaseModel):
 
     corpus: str
     """The fingerprint of its data."""
+    config: str
+    """Its settings as TOML. A resume is checked against these, since config.toml can be edited."""
     step: int = 0
     seconds: float = 0.0
     stage: int = 0
@@ -46,7 +48,10 @@ def save(folder: Path, checkpoint: Checkpoint, keep: int) -> None:
     path = folder / f"step-{checkpoint.state.step:09d}.safetensors"
     write_file(path, safetensors.torch.save(tensors, metadata))
     for old in [each for each in _stored(folder) if each <= path][:-keep]:
-        old.unlink()
+        try:
+            old.unlink()
+        except OSError as error:
+            log.warning("Cannot delete the old checkpoint %s: %s.", old, error.strerror)
 
 
 def load_newest(folder: Path) -> Checkpoint | None:
@@ -54,8 +59,11 @@ def load_newest(folder: Path) -> Checkpoint | None:
     paths = _stored(folder)
     for path in reversed(paths):
         try:
+            path.open("rb").close()  # for the system's own reason, which safetensors does not pass on
             return _load(path)
-        except (OSError, SafetensorError, KeyError, ValueError) as error:
+        except OSError as error:
+            raise KickdistError(f"Cannot read {path}: {error.strerror or error}.") from error
+        except (SafetensorError, KeyError, ValueError) as error:
             log.warning("Passing over %s, which is damaged: %s", path, error)
     if paths:
         raise KickdistError(f"Every checkpoint in {folder} is damaged. Train into a new folder.")

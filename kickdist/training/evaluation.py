@@ -1,7 +1,7 @@
 """Judges the model during training, writes its samples, and keeps the best one."""
 
 import logging
-from collections.abc import Mapping
+import math
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ SAMPLE_PEAK = 0.89
 RENDER_BATCH = 8
 Q_WEIGHT = 2.0
 """A mean Q that is 10% above the real sounds' costs as much as 0.2 of KAD."""
+CHANCE = 2.0
+"""Over the square root of the number of validation sounds: how far scores of equally good models differ."""
 
 
 def score(distance: float, q: float, real_q: float) -> float:
@@ -40,7 +42,8 @@ class Judge:
         self._folder, self._config, self._classes = folder, config, validation.classes
         self._reference = embed(validation.take(range(len(validation))))
         self._real_q = _mean_q(_spread(training, 256))
-        self._best = self._stored_rank()
+        self._margin = CHANCE / math.sqrt(len(validation))
+        self._growth, self._least_score = self._stored_best()
         self._write_samples("real", _spread(training, SAMPLES))
 
     def evaluate(self, synth: Synth, step: int) -> dict[str, Any]:
@@ -49,30 +52,31 @@ class Judge:
         distance, q = kad(embed(sounds), self._reference), _mean_q(sounds)
         figures = {"kad": distance, "q": q, "real_q": self._real_q, "score": score(distance, q, self._real_q)}
         self._write_samples(f"step-{step:09d}", raw[:SAMPLES])
-        rank = _rank(synth.stage, synth.alpha, figures["score"])
-        if best := rank <= self._best:
-            write_model(self._folder.best, synth, self._config, self._classes, {"step": step, **figures})
-            self._best = rank
+        if (synth.stage, synth.alpha) > self._growth:  # scores compare only at one bandwidth
+            self._growth, self._least_score = (synth.stage, synth.alpha), math.inf
+        self._least_score = min(self._least_score, figures["score"])
+        # Within the margin, the longer training is better evidence than the score.
+        best = (synth.stage, synth.alpha) == self._growth and figures[
+            "score"
+        ] <= self._least_score + self._margin
+        if best:
+            facts = {"step": step, "least_score": self._least_score, **figures}
+            write_model(self._folder.best, synth, self._config, self._classes, facts)
         return {**figures, "best": best}
 
-    def _stored_rank(self) -> tuple[float, ...]:
-        """From the file itself, which after a kill may be newer than the checkpoint."""
+    def _stored_best(self) -> tuple[tuple[int, float], float]:
+        """Its growth, and the least score so far. From the file, which may be newer than the checkpoint."""
         if self._folder.best.exists():
             try:
                 model = read_model(self._folder.best)
-                return _rank(model.stage, model.alpha, model.facts["score"])
+                return (model.stage, model.alpha), model.facts.get("least_score", math.inf)
             except KickdistError as error:
                 log.warning("%s The next evaluation will replace it.", error)
-        return (np.inf,)
+        return (0, 0.0), math.inf
 
     def _write_samples(self, name: str, sounds: Audio) -> None:
         for index, sound in enumerate(sounds):
             write_wav(self._folder.samples / name / f"{index}.wav", normalise(sound, SAMPLE_PEAK), bits=16)
-
-
-def _rank(stage: int, alpha: float, score: float) -> tuple[float, ...]:
-    """Scores compare only at one bandwidth, so a model that has grown further always comes first."""
-    return (-stage, -alpha, score)
 
 
 @torch.no_grad()

@@ -48,19 +48,26 @@ class Run:
 
 class Loop:
     def __init__(
-        self, config: Config, recipe: Recipe, corpus: Corpus, folder: RunFolder, ranks: Ranks
+        self,
+        config: Config,
+        recipe: Recipe,
+        corpus: Corpus,
+        folder: RunFolder,
+        ranks: Ranks,
+        checkpoint: Checkpoint | None,
     ) -> None:
         self.config, self.recipe, self.corpus, self.folder, self.ranks = config, recipe, corpus, folder, ranks
         self.schedule = Schedule(config.schedule, len(recipe.stages))
         self.trainer = Trainer(recipe, config, ranks)
-        self.state = State(corpus=corpus.fingerprint)
-        if checkpoint := checkpoints.load_newest(folder.checkpoints):
-            if checkpoint.state.corpus != corpus.fingerprint:
-                raise KickdistError(
-                    f"{folder.path} was trained on other sounds than these. Restore them, or choose another --out."
-                )
+        self.state = (
+            checkpoint.state if checkpoint else State(corpus=corpus.fingerprint, config=config.toml())
+        )
+        if self.state.corpus != corpus.fingerprint:
+            raise KickdistError(
+                f"{folder.path} was trained on other sounds. Restore them, or choose another --out."
+            )
+        if checkpoint:
             self.trainer.restore(checkpoint.tensors)
-            self.state = checkpoint.state
         ranks.require_same(checkpoints=self.state.step)
 
     @property
@@ -99,14 +106,16 @@ class Loop:
 
     def _train(self, stop: StopRequest, bar: ProgressBar, on_evaluation: OnEvaluation | None) -> int:
         state, settings = self.state, self.config.train
-        started = time.monotonic() - state.seconds
+        clock = time.monotonic()
         saved_at = state.seconds
         signal = 0.0
         while self.progress < 1 and not signal:
             before = self.progress
             position = self._step()
+            last, clock = clock, time.monotonic()
+            spent, stop.was_suspended = 0.0 if stop.was_suspended else clock - last, False
             # All ranks go by the same clock and the same signal, so they decide alike.
-            state.seconds, signal = self.ranks.greatest(time.monotonic() - started, stop.signal)
+            state.seconds, signal = self.ranks.greatest(state.seconds + spent, stop.signal)
             bar.show(self.recipe.stages[state.stage], state.step, self.progress, self._time_left())
 
             evaluations = int(self.progress * settings.evaluations + 1e-9)
@@ -124,7 +133,7 @@ class Loop:
                 state.evaluations, saved_at = evaluations, state.seconds
                 self.ranks.on_main(self._save)
                 if record and on_evaluation:
-                    on_evaluation(record)
+                    on_evaluation({"kind": "evaluation", **record})
         return int(signal)
 
     def _step(self) -> Position:

@@ -1,5 +1,7 @@
 """What `--dry-run` prints: settings, parameters, schedule and memory."""
 
+import logging
+
 from kickdist.config import Config
 from kickdist.data.corpus import Corpus
 from kickdist.recipe import Recipe
@@ -32,7 +34,11 @@ def describe(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> st
 def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> int:
     """Weights, their average, optimiser state, gradients and activations, as the last stage fades in."""
     trainer = Trainer(recipe, config, ranks.rehearsal())
-    recipe.prepare(corpus.subset([0]))
+    logging.disable(logging.INFO)  # what it says of this one-sound corpus does not hold for the run
+    try:
+        recipe.prepare(corpus.subset([0]))
+    finally:
+        logging.disable(logging.NOTSET)
     with PeakMemory() as peak:
         for _ in range(2):  # the first step makes the optimisers' state
             trainer.step(0, largest_position(config, recipe), 0)

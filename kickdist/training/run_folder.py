@@ -1,20 +1,18 @@
 """What a run folder holds, and who may write to it."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-from filelock import FileLock, Timeout
 
 from kickdist.config import Config
 from kickdist.errors import KickdistError
 from kickdist.files import PARTIAL_SUFFIX, write_file
 from kickdist.modelfile import BEST_MODEL
-from kickdist.tomlfile import flatten
+from kickdist.tomlfile import flatten, read_text
 
+CONFIG_HEADER = "# Written by kickdist at every start of this run."
 MAY_CHANGE = {
     "out",
     "data.folder",  # the sounds are compared instead
@@ -39,44 +37,40 @@ class RunFolder:
         self.tensorboard = self.path / "tensorboard"
         self.report = self.path / "report.html"
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Be the only process that trains here. The system frees the lock however the process ends."""
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            raise KickdistError(
-                f"Another process is training in {self.path}. Stop it, or choose another --out."
-            ) from None
-        except OSError as error:
-            raise KickdistError(f"Cannot use {self.path} as a run folder: {error.strerror}.") from error
-        try:
-            yield
-        finally:
-            lock.release()
-
-    def check(self, config: Config, stored: Config | None) -> None:
-        """Stop unless the folder is free, or holds a run whose `stored` config is the same."""
-        if stored is None:
+    def check(self, config: Config, saved: str | None, parse: Callable[[str], Config]) -> None:
+        """Stop unless the folder is free or holds the same run. `saved` is its checkpoint's config."""
+        if self.config.exists() and not self._owns_config():
+            self._require_same(parse(read_text(self.config)), config)
+        if saved is not None:
+            self._require_same(parse(saved), config)
+        elif not self.config.exists():
             for path in (self.metrics, self.best, self.checkpoints, self.samples, self.report):
                 if path.exists():
                     raise KickdistError(f"{path} exists, but not as part of a run. Choose another --out.")
-            return
+        elif self.best.exists():
+            # Only a run that was killed between its first evaluation and its first checkpoint starts again.
+            records = self.records()
+            if any(r.get("kind") == "evaluation" for r in records[:-1]) or self.report.exists():
+                raise KickdistError(f"{self.path} has no checkpoints to resume from. Choose another --out.")
+            self._require_same(parse(read_text(self.config)), config)
+
+    def _owns_config(self) -> bool:
+        return read_text(self.config).startswith(CONFIG_HEADER)
+
+    def _require_same(self, stored: Config, config: Config) -> None:
         old, new = (flatten(each.model_dump(mode="json")) for each in (stored, config))
         changed = [key for key in new if key not in MAY_CHANGE and old.get(key) != new[key]]
         if changed:
             shown = "; ".join(f"{key} was {old.get(key)}, now {new[key]}" for key in changed[:2])
             raise KickdistError(
-                f"{self.path} holds a run with a different config ({shown}). Choose another --out, "
-                f"or resume it with --config {self.config}."
+                f"{self.path} holds a run with a different config ({shown}). "
+                "Repeat its settings, or choose another --out."
             )
 
     def open(self, config: Config) -> None:
-        """Record the config of a new run, and clear away what a kill left half written."""
-        if not self.config.exists():
-            write_file(self.config, config.toml())
+        """Record the config, unless the user wrote that file, and clear away what a kill left unfinished."""
+        if not self.config.exists() or self._owns_config():
+            write_file(self.config, f"{CONFIG_HEADER}\n{config.toml()}")
         for folder in (self.path, self.checkpoints):
             for partial in folder.glob(f".{'[0-9a-f]' * 32}{PARTIAL_SUFFIX}"):
                 partial.unlink()

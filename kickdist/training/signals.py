@@ -1,4 +1,4 @@
-"""Turns Ctrl-C, TERM and USR1 into a request to save and stop, and tells a job script of the end."""
+"""Turns signals into a request to save and stop, and tells a job script of the end."""
 
 import os
 import signal
@@ -7,8 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
-WARNINGS = STOP_SIGNALS[2:]
+
+def _available(*names: str) -> list[int]:
+    return [getattr(signal, name) for name in names if hasattr(signal, name)]
+
+
+STOP_SIGNALS = _available("SIGINT", "SIGTERM", "SIGUSR1")
+WARNINGS = _available("SIGUSR1")
 """What a scheduler sends ahead of the time limit: USR1, on systems that have it."""
 
 
@@ -23,6 +28,8 @@ class StopRequest:
     def __init__(self) -> None:
         self.signal = 0
         """The signal received, or 0. Later ones change nothing: launchers repeat what a terminal sent."""
+        self.was_suspended = False
+        """Set when the process continues after Ctrl-Z or a scheduler's suspension."""
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -33,7 +40,8 @@ class StopRequest:
         return self
 
     def defer(self) -> None:
-        self._handle(STOP_SIGNALS)
+        hangups = [each for each in _available("SIGHUP") if signal.getsignal(each) != signal.SIG_IGN]  # nohup
+        self._handle(STOP_SIGNALS + hangups + _available("SIGCONT"))
         _block_warnings(False)
 
     def _handle(self, numbers: list[int]) -> None:
@@ -47,7 +55,10 @@ class StopRequest:
             signal.signal(number, handler)
 
     def _note(self, number: int, _frame: object) -> None:
-        self.signal = self.signal or number
+        if number in _available("SIGCONT"):
+            self.was_suspended = True
+        else:
+            self.signal = self.signal or number
 
 
 def _block_warnings(blocked: bool) -> None:

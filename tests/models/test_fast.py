@@ -63,13 +63,23 @@ def test_the_critic_sees_only_the_bands_of_its_stage(recipe):
     assert [notices(0, 1.0), notices(1, 0.0), notices(1, 0.5)] == [False, False, True]
 
 
-def test_a_sketch_keeps_the_first_20_ms_sample_for_sample():
-    sounds = torch.from_numpy(load_corpus(None).take(range(0, 200, 25)))
-    first = int(0.02 * RATE)
-    kept = (
-        Analyser()(sounds).attack * torch.from_numpy(layout.attack_window(np.arange(layout.ATTACK))).float()
+def test_the_first_20_ms_can_be_read_back_from_what_the_critic_sees(recipe):
+    sounds = torch.from_numpy(load_corpus(None).take(range(0, 200, 10)))
+    waveform = recipe.views(Analyser()(sounds))[:, -len(recipe.views.hz["waveform"]) :]
+    original, recovered = (
+        sounds[:, :882],
+        (waveform[:, : layout.ATTACK] / recipe.views.attack_weight)[:, :882],
     )
-    assert torch.equal(kept[:, :first], sounds[:, :first])
+    signal_to_error = original.square().sum(1) / (original - recovered).square().sum(1)
+    assert 10 * signal_to_error.median().log10() > 60
+
+
+def test_a_stage_gets_no_gradient_before_its_turn():
+    recipe = build_recipe(resolve({"size": "tiny"}), ())
+    patch = recipe.generator(torch.ones(8, recipe.config.model.latent_size), NO_LABELS, 1, 1.0)
+    recipe.critic(recipe.views(recipe.sketcher(patch, 0)), NO_LABELS, 1, 1.0).sum().backward()
+    layers = [*recipe.generator.blocks, *recipe.critic.inputs]
+    assert [next(layer.parameters()).grad is not None for layer in layers] == [True, True, False] * 2
 
 
 def test_the_instrument_can_play_any_attack(patch):

@@ -103,7 +103,8 @@ def test_the_seed_decides_the_run(kicks, tmp_path):
 
 
 def test_a_model_that_got_worse_does_not_replace_the_best(kicks, tmp_path, monkeypatch):
-    distances = iter([50.0, 10.0, 90.0, 70.0])
+    distances = iter([10.0, 11.0, 12.0, 70.0])  # the margin for 2 validation sounds is 1.4
+    monkeypatch.setattr(evaluation, "Q_WEIGHT", 0)
     monkeypatch.setattr(evaluation, "kad", lambda *_: next(distances))
     kickdist.fit(tiny(tmp_path, kicks, schedule__grow=False, train__steps=4, train__evaluations=4))
     assert [record["best"] for record in records(tmp_path, "evaluation")] == [True, True, False, False]

@@ -1,16 +1,20 @@
 import errno
+import itertools
 import os
 import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import torch
 from runs import assert_same_state, newest, records, tiny, write_kicks
 
 import kickdist
 from kickdist.errors import KickdistError
+from kickdist.training.trainer import Trainer
 
 
 def send(number):
@@ -65,7 +69,7 @@ def test_a_kill_during_a_save_loses_nothing_that_was_saved(kicks, run):
     script = """
 import os, pathlib, kickdist.cli
 rename = pathlib.Path.replace
-pathlib.Path.replace = lambda a, b: os.kill(os.getpid(), 9) if b.parent.name == "checkpoints" else rename(a, b)
+pathlib.Path.replace = lambda a, b: os.kill(os.getpid(), 9) if "checkpoints" in b.parts else rename(a, b)
 kickdist.cli.main()
 """
     command = [sys.executable, "-c", script, "train", "--config", run / "config.toml", "--out", run]
@@ -107,6 +111,44 @@ def test_a_different_config_is_refused_by_name(kicks, run):
         kickdist.fit(tiny(run, kicks, train__steps=7))
 
 
+def test_an_edited_config_file_does_not_pass_for_the_run(cli, run):
+    path = run / "config.toml"
+    path.write_text(path.read_text().replace("steps = 6", "steps = 9"))
+    assert "train.steps was 6, now 9" in cli("train", "--config", path, "--out", run).err
+
+
+def test_a_run_without_its_checkpoints_is_not_started_again(kicks, run):
+    shutil.rmtree(run / "checkpoints")
+    with pytest.raises(KickdistError, match="no checkpoints"):
+        kickdist.fit(tiny(run, kicks, train__steps=6))
+
+
+def test_a_start_that_ran_out_of_memory_can_be_corrected(kicks, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Trainer, "step", lambda *_: torch.empty(2**60, dtype=torch.uint8))
+        with pytest.raises(KickdistError, match="Out of memory"):
+            kickdist.fit(tiny(tmp_path, kicks))
+    assert kickdist.fit(tiny(tmp_path, kicks, train__steps=1, train__batch_size=4)).finished
+    assert "batch_size = 4" in (tmp_path / "config.toml").read_text()
+
+
+def test_time_spent_suspended_does_not_count(kicks, tmp_path, monkeypatch):
+    clock = itertools.count()
+
+    def suspend(_record):
+        for _ in range(3600):
+            next(clock)
+        os.kill(os.getpid(), signal.SIGCONT)
+
+    monkeypatch.setattr("kickdist.training.loop.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    assert kickdist.fit(tiny(tmp_path, kicks, train__minutes=0.1), on_evaluation=suspend).step == 7
+
+
+def test_a_run_inside_its_data_is_refused(kicks):
+    with pytest.raises(KickdistError, match="inside the data"):
+        kickdist.fit(tiny(kicks / "runs" / "a", kicks))
+
+
 def test_the_data_may_move_but_not_change(kicks, run, tmp_path):
     moved = write_kicks(shutil.copytree(kicks, tmp_path / "moved"), 1, start=50)
     with pytest.raises(KickdistError, match="other sounds"):
@@ -132,7 +174,7 @@ def test_a_second_process_on_the_same_run_is_refused(kicks, run):
         ),
     )
     assert rivals[0].returncode == 2
-    assert "Another process is training" in rivals[0].stderr
+    assert "Another process is working" in rivals[0].stderr
 
 
 def test_files_that_are_not_a_run_are_left_alone(kicks, tmp_path):

@@ -16,21 +16,27 @@ GROUP = 4
 
 
 class Critic(nn.Module):
-    first_stage: Tensor
+    """Each stage adds an input layer, for the figures of the bands that it brings."""
+
+    order: Tensor
 
     def __init__(self, settings: FastSettings, hz: np.ndarray, classes: int) -> None:
         super().__init__()
         width = settings.critic_width
         first_stage = np.searchsorted(layout.STAGE_LIMITS_HZ, hz)
-        self.register_buffer("first_stage", torch.from_numpy(first_stage), persistent=False)
-        self.views = Dense(len(hz), width, math.sqrt(2))
+        self.sizes = np.bincount(first_stage).tolist()
+        self.register_buffer(
+            "order", torch.from_numpy(np.argsort(first_stage, kind="stable")), persistent=False
+        )
+        self.inputs = nn.ModuleList(Dense(size, width, math.sqrt(2 / len(self.sizes))) for size in self.sizes)
         self.blocks = nn.Sequential(*(Residual(width) for _ in range(settings.critic_depth)))
         self.mix = Dense(width + 1, width, math.sqrt(2))
         self.score = Dense(width, 1 + classes)  # one score for all classes, and a correction for each
 
     def forward(self, views: Tensor, labels: Tensor, stage: int, alpha: float) -> Tensor:
-        shown = (self.first_stage < stage) + alpha * (self.first_stage == stage)
-        hidden = self.blocks(functional.leaky_relu(self.views(views * shown), LEAK))
+        parts = views.index_select(1, self.order).split(self.sizes, dim=1)
+        seen = [layout.stage_weight(i, stage, alpha) * self.inputs[i](parts[i]) for i in range(stage + 1)]
+        hidden = self.blocks(functional.leaky_relu(torch.stack(seen).sum(0), LEAK))
         groups = hidden.float().unflatten(0, (-1, GROUP))
         variance = (groups - groups.mean(1, keepdim=True)).square().mean(1)
         spread = (variance + 1e-8).sqrt().mean(1, keepdim=True).repeat_interleave(GROUP, dim=0)

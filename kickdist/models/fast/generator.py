@@ -46,27 +46,36 @@ class Generator(nn.Module):
         self.air = Curves(width, AIR_BANDS, NOISE_POINTS, detail=3)
 
     def forward(self, latents: Tensor, labels: Tensor, stage: int, alpha: float) -> Patch:
-        _, body_weight, attack_weight = (layout.stage_weight(index, stage, alpha) for index in range(3))
         hidden = self.latent(latents)
         if self.classes is not None:
             hidden = hidden + self.classes(labels)
         sub = self.blocks[0](functional.leaky_relu(hidden, LEAK))
-        body = self.blocks[1](sub)
-        attack = self.blocks[2](body)
-
         pitch_hz, level, phase = self.fundamental(sub)
-        partial_hz, partial_level, partial_phase = self.partials(body)
-        harmonic_level = level * torch.tanh(self.harmonic(body)) / 2
-        # The air carries on from the body's noise, so that the spectrum has no seam between them.
-        rumble, air = self.noise(body).split([len(layout.NOISE_CENTRES_HZ) - AIR_BANDS, AIR_BANDS], dim=1)
-        reach = torch.linspace(0.1, 1, AIR_BANDS, device=air.device)[:, None]
-        air = air * bounded(self.air(attack) * reach, 8).exp()
+
+        # A stage gets no gradient before its turn, not even zeros: Adam would count those as steps taken,
+        # and then start with a jolt.
+        with torch.set_grad_enabled(torch.is_grad_enabled() and stage >= 1):
+            body = self.blocks[1](sub)
+            partial_hz, partial_level, partial_phase = self.partials(body)
+            harmonic_level = level * torch.tanh(self.harmonic(body)) / 2
+            harmonic_phase = 2 * phase + self.harmonic_phase(body)
+            drive = bounded(self.drive(body), 2)
+            noise = self.noise(body)
+
+        with torch.set_grad_enabled(torch.is_grad_enabled() and stage >= 2):
+            attack = self.blocks[2](body)
+            click = self.click(attack)
+            # The air carries on from the body's noise, so that the spectrum has no seam between them.
+            reach = torch.linspace(0.1, 1, AIR_BANDS, device=noise.device)[:, None]
+            air = noise[:, -AIR_BANDS:] * bounded(self.air(attack) * reach, 8).exp()
+
+        body_weight, attack_weight = (layout.stage_weight(index, stage, alpha) for index in (1, 2))
         return Patch(
             pitch_hz=torch.cat([pitch_hz, 2 * pitch_hz, partial_hz], 1),
             level=torch.cat([level, harmonic_level * body_weight, partial_level * body_weight], 1),
-            phase=torch.cat([phase, 2 * phase + self.harmonic_phase(body), partial_phase], 1),
+            phase=torch.cat([phase, harmonic_phase, partial_phase], 1),
             gate=self.gate(sub),
-            drive=0.5 * bounded(self.drive(body) * body_weight, 2).exp(),
-            click=self.click(attack) * attack_weight,
-            noise=torch.cat([rumble * body_weight, air * attack_weight], 1),
+            drive=0.5 * (drive * body_weight).exp(),
+            click=click * attack_weight,
+            noise=torch.cat([noise[:, :-AIR_BANDS] * body_weight, air * attack_weight], 1),
         )

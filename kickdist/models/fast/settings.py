@@ -36,7 +36,7 @@ class ObjectiveSettings(Settings):
 
 class VariantSettings(Settings):
     count: PositiveInt = 4096
-    """Variants of the training sounds that stand in for them: at least one and at most 128 a sound."""
+    """Variants that stand in for the training sounds, rounded so that each has as many: 1 to 128."""
     pitch_semitones: float = Field(1.0, ge=0, le=12)
     """Standard deviation of a variant's transposition."""
     tilt_db: float = Field(2.0, ge=0, le=12)

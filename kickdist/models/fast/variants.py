@@ -1,6 +1,7 @@
 """The real examples: variants of the training sounds, analysed once into the critic's views."""
 
 import logging
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from kickdist.models.fast.views import Views
 
 log = logging.getLogger(__name__)
 
+ANALYSIS_VERSION = 1
+"""Raise this when variants, sketches or views change, so that cached ones are made again."""
 MOST_PER_SOUND = 128
 BASS_HZ = 150
 TILT_HZ = 700
@@ -36,12 +39,12 @@ class Variants(NamedTuple):
 def analysed_variants(corpus: Corpus, config: FastConfig) -> Variants:
     """Made once, and then cached with the corpus."""
     key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
-    table = corpus.cached(["fast variants", key], lambda: _analyse(corpus, config))
+    table = corpus.cached(["fast variants", ANALYSIS_VERSION, key], lambda: _analyse(corpus, config))
     return Variants(table[:, 2:], table[:, 0].astype(np.int64), table[:, 1])
 
 
 def _analyse(corpus: Corpus, config: FastConfig) -> np.ndarray:
-    count = int(np.clip(config.variants.count, len(corpus), MOST_PER_SOUND * len(corpus)))
+    count = len(corpus) * min(math.ceil(config.variants.count / len(corpus)), MOST_PER_SOUND)
     share = config.layering.share
     layered = Examples(corpus, config.layering.model_copy(update={"share": float(share > 0)}), config.seed)
     log.info("Analysing %d variants of the sounds.", count)

@@ -63,6 +63,7 @@ class Views(Tables):
     """Sketches in, [batch, size] out. The level of the sketch does not matter."""
 
     attack_window: Tensor
+    attack_weight: Tensor
     attack_to_body: Tensor
     body_window: Tensor
     air_pooling: Tensor
@@ -79,6 +80,8 @@ class Views(Tables):
         delay = len(LOW_PASS) // 2 // DECIMATION
         super().__init__(
             attack_window=attack_window,
+            # After the click, so many samples would outweigh all other views.
+            attack_weight=np.where(samples[:ATTACK] < 128, 1, DECIMATION**-0.5),
             attack_to_body=signal.upfirdn(LOW_PASS, np.diag(attack_window), down=DECIMATION)[:, delay:],
             body_window=later[::DECIMATION],
             air_pooling=air_pooling,
@@ -100,7 +103,7 @@ class Views(Tables):
             "attack": np.full(len(ATTACK_CENTRES_HZ) * ATTACK_FRAMES, RATE / 2),
             "ripple": np.full(FRAMES + ATTACK_FRAMES, RATE / 2),
             "envelope": np.zeros(ENVELOPE_FRAMES),
-            "waveform": np.repeat([RATE / 2, 2000, 2000], 128),
+            "waveform": np.repeat([RATE / 2, 2000], [ATTACK, 256]),
         }
         self.size = sum(map(len, self.hz.values()))
 
@@ -120,7 +123,8 @@ class Views(Tables):
         )
         ripple = torch.cat([_ripple(levels[:, RIPPLE_BANDS]), _ripple(attack_levels)], 1)
         envelope = torch.sqrt(self.envelope(body_spectrum) / peak.square() + 1e-5)
-        waveform = torch.cat([attack[:, :128], body[:, :128], functional.avg_pool1d(body[:, 128:640], 4)], 1)
+        knock = functional.avg_pool1d(body[:, 128:640], 4)  # from 23 to 116 ms
+        waveform = torch.cat([attack * self.attack_weight, body[:, :128], knock], 1)
         return torch.cat([levels.flatten(1), attack_levels.flatten(1), ripple, envelope, waveform / peak], 1)
 
 
