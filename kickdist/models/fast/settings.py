@@ -24,7 +24,7 @@ class ObjectiveSettings(Settings):
     """γ of the R1 and R2 gradient penalties."""
     penalty_every: PositiveInt = 4
     """The penalties are applied once in this many steps, that many times as strongly."""
-    quality_weight: NonNegativeFloat = 0.2
+    quality_weight: NonNegativeFloat = 0.1
     """Weight of a differentiable stand-in for Q in the generator's loss."""
     spectral_weight: NonNegativeFloat = 0.6
     """How strongly the critic sees band levels; 0 leaves it the envelope and the waveform."""
