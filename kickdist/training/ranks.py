@@ -34,7 +34,7 @@ class Ranks:
         self.count: int = accelerator.num_processes
         self.is_main = self.index == 0
         # Agreement goes over gloo on the host, so that it never waits for a GPU.
-        self._host = distributed.new_group(backend="gloo", timeout=timeout) if self.count > 1 else None
+        self._host: Any = distributed.new_group(backend="gloo", timeout=timeout) if self.count > 1 else None
 
     def rehearsal(self) -> "Ranks":
         """The same ranks on the meta device, where a step computes and sends nothing."""

@@ -111,7 +111,7 @@ class Trainer:
 
     def state(self) -> dict[str, Tensor]:
         """All that a resume needs. Random draws have no state: they follow from the seed and the step."""
-        tensors = {}
+        tensors: dict[str, Tensor] = {}
         for name, module in self._modules().items():
             tensors |= {f"{name}/{key}": value for key, value in module.state_dict().items()}
         for name, optimiser in self.optimisers.items():

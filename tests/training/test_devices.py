@@ -123,7 +123,7 @@ def test_fp16_gives_the_penalty_and_gradients_of_float32(preset, kicks):
     assert figures["gradient_penalty"] == pytest.approx(expected["gradient_penalty"], rel=0.02)
     for name in half.optimisers:  # Adam's first moment shows the gradient that it was given
         got, wanted = first_moments(half, name), first_moments(exact, name)
-        assert (got - wanted).norm() < 0.2 * wanted.norm()
+        assert (got - wanted).norm() < 0.15 * wanted.norm()
 
 
 def test_an_overflow_skips_the_update_and_the_lowered_scale_is_saved(kicks):
