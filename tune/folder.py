@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from kickdist.errors import KickdistError
-from kickdist.files import write_file
+from kickdist.files import exclusive, write_file
 from kickdist.modelfile import BEST_MODEL
 from kickdist.training.run_folder import RunFolder
 from tune.space import Point
@@ -87,21 +86,9 @@ class SearchFolder:
     @contextmanager
     def claimed(self, identity: dict[str, Any]) -> Iterator[None]:
         """Be the only process here, and stop unless the folder is free or holds the same search."""
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            raise KickdistError(
-                f"Another process is working in {self.path}. Stop it, or choose another --out."
-            ) from None
-        except OSError as error:
-            raise KickdistError(f"Cannot use {self.path} as a search folder: {error.strerror}.") from error
-        try:
+        with exclusive(self.path):
             self._adopt(identity)
             yield
-        finally:
-            lock.release()
 
     def run(self, trial: Trial) -> RunFolder:
         return RunFolder(self.runs / f"{trial.number:03d}")

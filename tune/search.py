@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kickdist.cli import train as flags
-from kickdist.cli.console import run
+from kickdist.cli.console import new_app, run
 from kickdist.errors import KickdistError
 from kickdist.tomlfile import parse_assignment
 from tune.launch import run_here, run_in_job
@@ -68,7 +68,9 @@ def search(
     """
     for module in EXTRA:
         if not find_spec(module):
-            raise KickdistError(f"The search needs {module}. Install it with: pip install 'kickdist[tune]'")
+            raise KickdistError(
+                f"The search needs {module}. In kickdist's checkout, run: pip install '.[tune]'"
+            )
     if not slurm and any((nodes, gpus_per_node, cpus_per_node, job_minutes, sbatch)):
         raise KickdistError("--nodes, --job-minutes, --sbatch and the --*-per-node flags need --slurm.")
     request = Request(cpus, gpus, ranks, parallel)
@@ -96,7 +98,7 @@ def search(
 
 
 def main() -> None:
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = new_app()
     app.command()(search)
     run(app)
 

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-app = typer.Typer(help="Check, layer or download samples.", no_args_is_help=True, rich_markup_mode=None)
+from kickdist.cli.console import new_app
+
+app = new_app("Check, layer or download samples.")
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Folder of samples, searched recursively.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")]

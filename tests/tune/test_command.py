@@ -24,7 +24,7 @@ def test_help_imports_nothing_slow():
 def test_a_missing_extra_gives_the_install_command(search, monkeypatch):
     monkeypatch.setitem(sys.modules, "optuna", None)
     result = search("--dry-run")
-    assert (result.status, "pip install 'kickdist[tune]'" in result.err) == (2, True)
+    assert (result.status, "pip install '.[tune]'" in result.err) == (2, True)
 
 
 def test_a_dry_run_prints_the_space_without_what_is_set(search, tmp_path):
