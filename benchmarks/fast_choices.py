@@ -11,9 +11,11 @@ import typer
 
 import kickdist
 from kickdist.cli.console import new_app, run
+from kickdist.cli.train import Assignments
 from kickdist.errors import unknown
 from kickdist.reports.tables import print_rows
 from kickdist.synthesis.evaluation import evaluate
+from kickdist.tomlfile import parse_assignment
 
 CHOICES: dict[str, dict[str, Any]] = {
     "alpha": {"schedule.fading": "alpha"},
@@ -33,13 +35,15 @@ def main(
     choices: Annotated[list[str] | None, typer.Argument()] = None,
     steps: int = 1000,
     seed: int = 0,
+    assignments: Assignments = None,
 ) -> None:
     runs = []
+    changes = dict(map(parse_assignment, assignments or ()))
     for name in choices or CHOICES:
         if name not in CHOICES:
             raise unknown("choice", name, CHOICES)
         common = {"data.folder": kicks, "train.steps": steps, "train.evaluations": 1, "seed": seed}
-        runs.append(kickdist.fit(common | CHOICES[name] | {"out": out / f"{name}-{seed}"}).folder)
+        runs.append(kickdist.fit(common | changes | CHOICES[name] | {"out": out / f"{name}-{seed}"}).folder)
     rows = evaluate([str(folder) for folder in runs], kicks, seed=1000)
     print_rows([{column: row[column] for column in COLUMNS} for row in rows[: len(runs)]], "table")
 

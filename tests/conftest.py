@@ -1,6 +1,7 @@
 import logging
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -30,18 +31,24 @@ def shared():
 
 
 @pytest.fixture
-def cli(monkeypatch, capsys):
-    """Run `kickdist ARG...` in this process; gives its `status`, `out` and `err`."""
+def run_main(monkeypatch, capsys):
+    """Run a command's `main` with arguments in this process; gives its `status`, `out` and `err`."""
+    log = logging.getLogger("kickdist")
     for setting in ("handlers", "propagate"):
-        log = logging.getLogger("kickdist")
         monkeypatch.setattr(log, setting, getattr(log, setting))
 
-    def run(*arguments):
+    def run(entry, *arguments):
         capsys.readouterr()
         monkeypatch.setattr(sys, "argv", ["kickdist", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
-            main()
+            entry()
         out, err = capsys.readouterr()
         return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def cli(run_main):
+    """Run `kickdist ARG...`."""
+    return partial(run_main, main)

@@ -1,7 +1,5 @@
 import csv
-import logging
-import sys
-from types import SimpleNamespace
+from functools import partial
 
 import pytest
 
@@ -24,21 +22,9 @@ def plan_for(tmp_path):
 
 
 @pytest.fixture
-def search(monkeypatch, capsys):
+def search(run_main):
     """Run `python -m tune.search ARG...` in this process, for commands that start no Ray."""
-    log = logging.getLogger("kickdist")
-    for setting in ("handlers", "propagate"):
-        monkeypatch.setattr(log, setting, getattr(log, setting))
-
-    def run(*arguments):
-        capsys.readouterr()
-        monkeypatch.setattr(sys, "argv", ["search", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
-
-    return run
+    return partial(run_main, main)
 
 
 @pytest.fixture

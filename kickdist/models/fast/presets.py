@@ -8,8 +8,8 @@ _SMALL: dict[str, Any] = {
     "schedule.fading": "alpha",
     "schedule.fade_fraction": 0.1,
     "schedule.cooldown": 0.3,
-    "optimiser.generator_lr": 3e-3,
-    "optimiser.critic_lr": 6e-3,
+    "optimiser.generator_lr": 2e-3,
+    "optimiser.critic_lr": 1.2e-2,
     "optimiser.betas": (0.0, 0.99),
     "layering.share": 0.0,
 }
