@@ -23,6 +23,8 @@ class Control:
     low: float = 0.0
     high: float = 1.0
     choices: tuple[str, ...] = ()
+    pad: str | None = None
+    """Two knobs that name the same pad are its x and y axes, in the order in which they are declared."""
 
     def parse(self, value: float | str) -> float | str:
         """Check a value that a user gave, as text or as a number."""
