@@ -1,0 +1,54 @@
+"""What the HTTP layer needs from whatever does the computing. Nothing here knows of Ray."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+from kickdist.errors import KickdistError
+from kickdist.metrics.quality import Quality
+from kickdist.synthesis.model import Model
+from kickdist.synthesis.request import Request
+
+
+class Refusal(Exception):
+    """An answer other than success: an HTTP status, a sentence, and the field at fault if there is one."""
+
+    def __init__(self, status: int, message: str, field: str | None = None) -> None:
+        super().__init__(status, message, field)
+        self.status, self.message, self.field = status, message, field
+
+
+@contextmanager
+def blaming(field: str) -> Iterator[None]:
+    """Turn a user's mistake in the block into a refusal of `field`."""
+    try:
+        yield
+    except KickdistError as error:
+        message = str(error)
+        raise Refusal(422, message if field in message else f"{field}: {message}", field) from error
+
+
+@dataclass(frozen=True)
+class Take:
+    """One finished sound."""
+
+    wav: bytes
+    seed: int
+    candidate: int
+    q: float
+    tuned: bool | None
+    """None if no note was asked for."""
+    pass_size: int
+    """How many candidates, of any caller, were in the forward pass that made it."""
+
+
+class Backend(Protocol):
+    """Its methods raise `Refusal`, and can be repeated without harm."""
+
+    async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]: ...
+
+    async def score(self, content: bytes, name: str) -> Quality: ...
+
+    async def replicas(self) -> int:
+        """How many are ready for work."""

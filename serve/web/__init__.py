@@ -1,0 +1,1 @@
+"""The HTTP layer. It reaches the computing through `serve.backend`, and never imports Ray."""

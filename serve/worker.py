@@ -1,0 +1,67 @@
+"""The backend that computes in its own process. Each replica is one."""
+
+import asyncio
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from kickdist.audio.reading import read_bytes
+from kickdist.audio.writing import wav_bytes
+from kickdist.metrics.quality import Quality, quality
+from kickdist.synthesis.export import tags
+from kickdist.synthesis.model import Model
+from kickdist.synthesis.request import Request
+from kickdist.synthesis.selection import select
+from serve.backend import Refusal, Take, blaming
+from serve.passes import Job, Rendered, render_all
+
+
+class Worker:
+    """A thread for each kind of work, so that the event loop stays free, and a GPU does not wait for Q."""
+
+    def __init__(self, batch: int = 16) -> None:
+        self.batch = batch
+        self._rendering, self._finishing, self._scoring = (ThreadPoolExecutor(1) for _ in range(3))
+
+    async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]:
+        """A pass's worth at a time, so that a large order takes turns with small ones."""
+        share = max(1, self.batch // requests[0].best_of)
+        takes: list[Take] = []
+        for start in range(0, len(requests), share):
+            jobs = [Job(model, request) for request in requests[start : start + share]]
+            outcomes = await self.submit(jobs)
+            takes += await asyncio.wrap_future(self._finishing.submit(_finish_all, jobs, outcomes, bits))
+        return takes
+
+    async def submit(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
+        """Render one caller's jobs. A replica first merges them with those of others."""
+        return await self.render(jobs)
+
+    async def render(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
+        return await asyncio.wrap_future(self._rendering.submit(render_all, jobs, self.batch))
+
+    async def score(self, content: bytes, name: str) -> Quality:
+        with blaming("file"):
+            return await asyncio.wrap_future(self._scoring.submit(lambda: quality(read_bytes(content, name))))
+
+    async def replicas(self) -> int:
+        return 1
+
+
+def _finish_all(jobs: Sequence[Job], outcomes: Sequence[Rendered | Refusal], bits: int) -> list[Take]:
+    return [_finish(job, outcome, bits) for job, outcome in zip(jobs, outcomes, strict=True)]
+
+
+def _finish(job: Job, outcome: Rendered | Refusal, bits: int) -> Take:
+    if isinstance(outcome, Refusal):
+        raise outcome
+    request = job.request
+    with blaming("model"):  # it made silence or NaN
+        sound = select(request, outcome.candidates)
+        return Take(
+            wav=wav_bytes(sound.audio, request.rate, bits, tags(job.model, sound)),
+            seed=request.seed,
+            candidate=sound.candidate,
+            q=quality(sound.audio, request.rate).q,
+            tuned=None if request.note is None else not sound.missed_note,
+            pass_size=outcome.pass_size,
+        )
