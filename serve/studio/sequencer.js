@@ -1,0 +1,58 @@
+// The loop's clock. A timer only looks ahead; hits are placed on the audio clock, so they never drift.
+
+import { audioContext } from "./voice.js";
+
+export const STEPS = 16;
+const STEPS_PER_BEAT = 4;
+const TICK_MS = 20;
+/** Longer survives a busier page; shorter makes an edit heard sooner. */
+const LOOKAHEAD_SECONDS = 0.15;
+const LEAD_IN_SECONDS = 0.05;
+
+export class Sequencer {
+  #timer = null;
+  #next;
+  #unheard = [];
+
+  /** A row is `{steps, voice, sound}`, where `sound()` gives what it plays now. `onStep` moves the light. */
+  constructor(rows, tempo, onStep) {
+    Object.assign(this, { rows, tempo, onStep });
+  }
+
+  get running() {
+    return this.#timer !== null;
+  }
+
+  start() {
+    this.#next = { step: 0, time: audioContext().currentTime + LEAD_IN_SECONDS };
+    this.#timer = setInterval(() => this.#tick(), TICK_MS);
+    this.#tick();
+  }
+
+  stop() {
+    clearInterval(this.#timer);
+    this.#timer = null;
+    this.#unheard = [];
+    for (const { voice } of this.rows) voice.silence();
+    this.onStep(null);
+  }
+
+  #tick() {
+    const { currentTime, outputLatency = 0 } = audioContext();
+    while (this.#next.time < currentTime + LOOKAHEAD_SECONDS) {
+      const { step, time } = this.#next;
+      // After a stall, missed steps are dropped: played late, they would come as one burst.
+      if (time >= currentTime) this.#schedule(step, time);
+      this.#next = { step: (step + 1) % STEPS, time: time + 60 / this.tempo / STEPS_PER_BEAT };
+    }
+    while (this.#unheard[0]?.time <= currentTime - outputLatency) this.onStep(this.#unheard.shift().step);
+  }
+
+  #schedule(step, time) {
+    for (const { steps, voice, sound } of this.rows) {
+      const buffer = sound()?.buffer;
+      if (steps[step] && buffer) voice.hit(buffer, time);
+    }
+    this.#unheard.push({ step, time });
+  }
+}

@@ -1,0 +1,55 @@
+// A sound is `{name, bytes, buffer}`: a file, and its samples for playing and drawing.
+// One that a model made also has `id`, `recipe`, `checksum`, `q` and `missedNote`.
+
+import * as api from "./api.js";
+import { encodeRecipe } from "./link.js";
+
+export const RATE = 44100;
+/** A one-shot is over by then; drawing all of a dropped song would only stall the page. */
+const LONGEST_DRAWN_SECONDS = 3;
+
+const scores = new WeakMap();
+
+/** Offline, because a live context may not start before the first gesture. Null for an unknown format. */
+export function decode(bytes) {
+  const copy = bytes.slice(0); // decoding empties the buffer that it is given
+  return new OfflineAudioContext(1, 1, RATE).decodeAudioData(copy).catch(() => null);
+}
+
+export async function generateSound(recipe, signal) {
+  const made = await api.generate(recipe, signal);
+  const buffer = await decode(made.bytes);
+  if (!buffer) throw new Error("The server sent something that is not a sound.");
+  return { ...made, id: encodeRecipe(recipe, made.checksum), recipe, buffer };
+}
+
+/** A user's file. The server judges whether it is audio, and reads more formats than a browser plays. */
+export async function openSound(file, mostBytes = Infinity) {
+  if (file.size > mostBytes) {
+    const megabytes = Number((mostBytes / 1e6).toPrecision(2));
+    throw new Error(`${file.name} is too large: the server takes up to ${megabytes} MB.`);
+  }
+  const bytes = await file.arrayBuffer().catch(() => {
+    throw new Error(`${file.name} cannot be read. Drop a file, not a folder.`);
+  });
+  const sound = { name: file.name, bytes };
+  await scoreOf(sound);
+  sound.buffer = await decode(bytes);
+  return sound;
+}
+
+/** Asked of the server once for each sound, unless that fails. */
+export function scoreOf(sound) {
+  if (!scores.has(sound)) {
+    const score = api.score(sound.name, sound.bytes);
+    scores.set(sound, score);
+    score.catch(() => scores.delete(sound));
+  }
+  return scores.get(sound);
+}
+
+export function drawnSamples({ buffer }) {
+  return buffer ? buffer.getChannelData(0).subarray(0, LONGEST_DRAWN_SECONDS * RATE) : new Float32Array(1);
+}
+
+export const title = (sound) => (sound.recipe ? sound.name.replace(/\.wav$/, "") : sound.name);
