@@ -4,10 +4,8 @@ python benchmarks/memory.py [--size full] [--set KEY=VALUE ...] PRESET...
 """
 
 import argparse
-import re
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from pathlib import Path
+
+from measuring import added_bytes, in_fresh_process
 
 from kickdist.config import Config
 from kickdist.configuration import resolve
@@ -19,26 +17,22 @@ from kickdist.training.ranks import joined
 from kickdist.training.trainer import Trainer
 
 
-def resident_bytes(field: str) -> int:
-    """`VmRSS` is this process's memory now, and `VmHWM` the most that it has held."""
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())[0])
-
-
 def measure(config: Config) -> str:
     """A row of the table. The measured figure is all that the networks and the step add to the process."""
     corpus = load_corpus(None).subset([0])
     with joined("no") as ranks:
-        estimate = step_bytes(config, build_recipe(config, ()), corpus, ranks)
-        Path("/proc/self/clear_refs").write_text("5")  # resets VmHWM
-        before = resident_bytes("VmRSS")
-        recipe = build_recipe(config, ())
-        trainer = Trainer(recipe, config, ranks)
-        recipe.prepare(corpus)
-        trainer.step(0, largest_position(config, recipe), 0)
-        measured = resident_bytes("VmHWM") - before
+
+        def step() -> None:
+            recipe = build_recipe(config, ())
+            trainer = Trainer(recipe, config, ranks)
+            recipe.prepare(corpus)
+            trainer.step(0, largest_position(config, recipe), 0)
+
+        rehearsed = build_recipe(config, ())
+        estimate, measured = step_bytes(config, rehearsed, corpus, ranks), added_bytes(step)
     sizes = ", ".join(
         f"{name} {sum(each.numel() for each in network.parameters()):,}"
-        for name, network in recipe.networks.items()
+        for name, network in rehearsed.networks.items()
     )
     figures = f"{config.train.batch_size} | {estimate / 1e9:.2f} GB | {measured / 1e9:.2f} GB"
     return f"| `{config.preset}` | {sizes} | {figures} |"
@@ -54,8 +48,7 @@ def main() -> None:
     for preset in options.presets:
         plain = {"preset": preset, "size": options.size, "layering.share": 0.0}
         config = resolve(plain, dict(map(parse_assignment, options.set)))
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that no freed memory is reused
-            print(fresh.submit(measure, config).result(), flush=True)
+        print(in_fresh_process(measure, config), flush=True)
 
 
 if __name__ == "__main__":

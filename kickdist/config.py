@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 import tomli_w
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from kickdist.data.settings import DataSettings, LayeringSettings
 from kickdist.settings import Settings
@@ -28,6 +28,8 @@ class TrainSettings(Settings):
     """Steps over which the saved average of the weights forgets half; 0 saves the weights as they are."""
     evaluations: PositiveInt = 20
     """Times that the model is evaluated, evenly spread over the run."""
+    evaluation_gap: NonNegativeInt = 0
+    """An evaluation is left out if it comes within this many steps of the one before. The last never is."""
     evaluation_sounds: int = Field(128, ge=4)
     """Sounds generated for each evaluation."""
     checkpoint_minutes: PositiveFloat = 5

@@ -20,6 +20,8 @@ TIMING = ("preset", "size", "train.steps", "train.minutes")
 """Besides the schedule's own settings, these decide when a run has settled."""
 SWITCHES = ("preset", "schedule.grow", "schedule.fading")
 """These decide which other settings apply."""
+EVERY_EVALUATION = {"train.evaluation_gap": 0}
+"""Rungs lie on evaluations, so a trial leaves none out."""
 
 
 class Plan:
@@ -60,7 +62,7 @@ class Plan:
         self.rungs = place_rungs(settling, self.base.train.evaluations) if early_stopping else []
 
     def config(self, point: Point) -> Config:
-        return resolve(*self._layers, point)
+        return resolve(*self._layers, point, EVERY_EVALUATION)
 
     def effective(self, point: Point) -> Point:
         """`point` without the settings that its other settings make idle."""

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import math
 import shutil
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -51,6 +53,32 @@ def cached_array(path: Path, compute: Callable[[], np.ndarray]) -> np.ndarray:
         with replacing(path) as partial, partial.open("wb") as file:
             np.save(file, array, allow_pickle=False)
         return array
+
+
+class Rows:
+    """A float32 table that stays on disk, so memory does not grow with it."""
+
+    def __init__(self, path: Path, width: int) -> None:
+        self._file = path.open("rb", buffering=0)
+        self._width = width
+        weakref.finalize(self, self._file.close)
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        """[len(indices), width]."""
+        rows = np.empty((len(indices), self._width), np.float32)
+        for row, index in zip(rows, indices.tolist(), strict=True):
+            self._file.seek(index * row.nbytes)
+            self._file.readinto(row)
+        return rows
+
+
+def cached_rows(path: Path, shape: tuple[int, int], compute: Callable[[], Iterable[np.ndarray]]) -> Rows:
+    """The table stored at `path`. If it is missing or cut short, `compute` gives it piece by piece."""
+    with _locked(path):
+        if not (path.exists() and path.stat().st_size == math.prod(shape) * np.float32().nbytes):
+            with replacing(path) as partial, partial.open("wb") as file:
+                file.writelines(piece.astype(np.float32).tobytes() for piece in compute())
+        return Rows(path, shape[1])
 
 
 @contextmanager

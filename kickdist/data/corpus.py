@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -82,11 +82,11 @@ class Corpus:
             parts = spread(partial(_quality_parts, self.samples), self.spans.tolist(), SECONDS_PER_QUALITY)
             return np.array(list(parts)).reshape(-1, 5)
 
-        return self.cached("qualities", measure)
+        return cached_array(self.cache_file("qualities"), measure)
 
-    def cached(self, key: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
-        """Keep an array that depends only on these sounds and `key` on disk, as long as the sounds are."""
-        return cached_array(self.samples.path.with_name(f"{cache_key(self.fingerprint, key)}.npy"), compute)
+    def cache_file(self, key: object) -> Path:
+        """A place for what depends only on these sounds and `key`. It is kept as long as the sounds are."""
+        return self.samples.path.with_name(f"{cache_key(self.fingerprint, key)}.array")
 
     def subset(self, indices: Sequence[int] | np.ndarray) -> Self:
         """Some of the sounds, with the same classes."""

@@ -40,11 +40,16 @@ class Examples:
     def _example(self, random: np.random.Generator) -> tuple[Audio, int]:
         index = int(random.integers(len(self.corpus)))
         label = int(self.corpus.labels[index])
+        layered = self.layered(label, random)
+        return self.corpus[index] if layered is None else layered, label
+
+    def layered(self, label: int, random: np.random.Generator) -> Audio | None:
+        """A layered sound of a class, as often as `share` says. None means that a plain one is due."""
         choices = self.choices.get(label)
         if not choices or random.random() >= self._share:
-            return self.corpus[index], label
+            return None
         choice = choices[random.integers(len(choices))]
-        return choice.render(self.corpus[choice.low], self.corpus[choice.high]), label
+        return choice.render(self.corpus[choice.low], self.corpus[choice.high])
 
 
 def _usable_choices(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int, list[Choice]]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kickdist.audio import RATE, Audio
+from kickdist.data.cache import cached_array
 from kickdist.data.corpus import SECONDS_PER_QUALITY, Corpus
 from kickdist.data.layers import layer
 from kickdist.data.parallel import spread
@@ -118,7 +119,7 @@ def _measure(corpus: Corpus, choices: Sequence[Choice]) -> np.ndarray:
         jobs = [(choice, corpus.spans[[choice.low, choice.high]].tolist()) for choice in choices]
         return np.array(list(spread(partial(_layered_q, corpus.samples), jobs, SECONDS_PER_QUALITY)))
 
-    return corpus.cached(choices, measure)
+    return cached_array(corpus.cache_file(choices), measure)
 
 
 def _layered_q(samples: Samples, job: tuple[Choice, list[list[int]]]) -> float:

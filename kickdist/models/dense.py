@@ -19,7 +19,7 @@ class Dense(nn.Module):
         self.scale = gain / math.sqrt(inputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return torch.addmm(self.bias, x * self.scale, self.weight)
+        return torch.addmm(self.bias, x, self.weight, alpha=self.scale)
 
 
 class Residual(nn.Module):

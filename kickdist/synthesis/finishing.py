@@ -1,5 +1,7 @@
 """Making a model's raw output ready for a sampler. Nothing is gated or denoised: faults stay audible."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage
 
@@ -25,21 +27,22 @@ def finish(audio: Audio, rate: int = RATE) -> Audio:
         raise KickdistError("The model made NaN or infinite samples: its training diverged. Train it again.")
     if np.ptp(audio) < SILENCE:
         raise KickdistError("The model made silence. Train it for longer, or try another seed.")
-    sound = audio.astype(np.float64)
-    entry = _rise(len(sound), OFFSET_ENTRY_SECONDS * rate)
-    fade = _rise(len(sound), FADE_SECONDS * rate)[::-1]
-    sound = (sound - _standing_offset(sound) * entry) * fade
+    fade, entry_and_fade, tail = _windows(len(audio), rate)
+    standing_offset = (audio[-len(tail) :] * tail).sum()
+    sound = audio * fade - standing_offset * entry_and_fade
     # What DC remains belongs to the hit. Taking it out under the sound's own envelope hides the
     # correction and keeps a silent tail silent, where a high-pass would ring and a constant would stay.
-    envelope = ndimage.uniform_filter1d(np.abs(sound), round(ENVELOPE_SECONDS * rate)) * entry * fade
+    envelope = ndimage.uniform_filter1d(np.abs(sound), round(ENVELOPE_SECONDS * rate)) * entry_and_fade
     sound -= envelope * (sound.sum() / envelope.sum())
     return (sound * (PEAK / np.abs(sound).max())).astype(np.float32)
 
 
-def _standing_offset(sound: Audio) -> float:
-    """The level that the sound comes to rest at. The window keeps a ringing tail from counting."""
-    tail = sound[-len(sound) // 4 :]
-    return float(np.average(tail, weights=np.blackman(len(tail))))
+@lru_cache(maxsize=8)
+def _windows(length: int, rate: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The last gives the level that a sound comes to rest at, without counting a tail that still rings."""
+    fade = _rise(length, FADE_SECONDS * rate)[::-1].copy()
+    tail = np.blackman(-(-length // 4))
+    return fade, fade * _rise(length, OFFSET_ENTRY_SECONDS * rate), tail / tail.sum()
 
 
 def _rise(length: int, rise: float) -> np.ndarray:

@@ -29,6 +29,8 @@ class State(BaseModel):
     stage: int = 0
     steps_in_stage: int = 0
     evaluations: int = 0
+    """Those that have been due, whether or not they were left out."""
+    evaluated_step: int = 0
 
 
 @dataclass(frozen=True)

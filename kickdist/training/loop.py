@@ -118,8 +118,7 @@ class Loop:
             state.seconds, signal = self.ranks.greatest(state.seconds + spent, stop.signal)
             bar.show(self.recipe.stages[state.stage], state.step, self.progress, self._time_left())
 
-            evaluations = int(self.progress * settings.evaluations + 1e-9)
-            evaluate = evaluations > state.evaluations
+            evaluate = self._evaluation_is_due()
             save = evaluate or signal or state.seconds - saved_at >= 60 * settings.checkpoint_minutes
             if (
                 save
@@ -130,11 +129,21 @@ class Loop:
             if save:
                 self.trainer.check_weights()
                 record = self.ranks.on_main(self._evaluate) if evaluate else None
-                state.evaluations, saved_at = evaluations, state.seconds
+                saved_at = state.seconds
                 self.ranks.on_main(self._save)
                 if record and on_evaluation:
                     on_evaluation({"kind": "evaluation", **record})
         return int(signal)
+
+    def _evaluation_is_due(self) -> bool:
+        """True once for each."""
+        state, settings = self.state, self.config.train
+        before, state.evaluations = state.evaluations, int(self.progress * settings.evaluations + 1e-9)
+        too_soon = state.step - state.evaluated_step < settings.evaluation_gap and self.progress < 1
+        if state.evaluations == before or too_soon:
+            return False
+        state.evaluated_step = state.step
+        return True
 
     def _step(self) -> Position:
         state = self.state

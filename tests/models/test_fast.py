@@ -13,9 +13,10 @@ from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
 from kickdist.metrics.quality import quality
 from kickdist.models.fast import layout
-from kickdist.models.fast.instrument import Instrument
+from kickdist.models.fast.bands import BandPowers
+from kickdist.models.fast.instrument import Instrument, Moments, noise_table
 from kickdist.models.fast.sketch import Analyser
-from kickdist.models.fast.variants import upright
+from kickdist.models.fast.variants import Variants, upright
 from kickdist.train import build_recipe
 
 NO_LABELS = torch.zeros(8, dtype=torch.long)
@@ -97,6 +98,43 @@ def test_the_instrument_can_play_any_attack(patch):
     )
 
 
+def test_the_instrument_equals_its_plain_form(patch):
+    moments, samples = Moments(np.arange(LENGTH)), np.arange(LENGTH)
+    noise = torch.tensor(noise_table()[:, 77 : 77 + LENGTH], dtype=torch.float32)
+    rumble, air = ((patch.noise @ moments.noise_curve) * noise).tensor_split([-layout.AIR_BANDS], 1)
+    click = torch.nn.functional.pad(patch.click, (0, LENGTH - layout.ATTACK))
+    plain = moments.play(patch, rumble.sum(1) + click, air.sum(1)) * torch.tensor(
+        layout.closing_window(samples)
+    )
+    torch.testing.assert_close(Instrument()(patch, [77] * 8), plain.float(), atol=1e-4, rtol=0)
+
+
+def test_band_powers_equal_those_of_filtered_sounds():
+    sounds = torch.randn(2, 4096, generator=torch.Generator().manual_seed(0))
+    gains = layout.band_gains(np.fft.rfftfreq(4096, 1 / RATE), layout.BAND_CENTRES_HZ[6:])
+    spectrum = torch.fft.rfft(sounds)
+    plain = np.square(np.fft.irfft(spectrum.numpy()[:, None] * gains)).mean(2)
+    assert BandPowers(gains, np.full((4096, 1), 1 / 4096))(spectrum)[..., 0].numpy() == pytest.approx(
+        plain, rel=0.03
+    )
+
+
+def test_variants_are_the_same_on_any_number_of_threads_and_a_cut_cache_is_made_again(recipe, tmp_path):
+    corpus, threads = load_corpus(write_kicks(tmp_path, 5)), torch.get_num_threads()
+    tables = []
+    for count in (1, 2):
+        torch.set_num_threads(count)
+        try:
+            variants = Variants(corpus, recipe.config, recipe.views.size)
+        finally:
+            torch.set_num_threads(threads)
+        tables.append(variants.take(np.arange(variants.count)).views)
+        (cached,) = corpus.samples.path.parent.glob("*.array")
+        cached.write_bytes(b"cut")
+    assert tables[0].shape == (35, recipe.views.size)
+    assert np.array_equal(*tables)
+
+
 def test_training_sees_what_generation_plays(recipe, patch):
     sketched = recipe.views(recipe.sketcher(patch, 800))
     heard = recipe.views(Analyser()(Instrument()(patch, [800] * 8)))
@@ -142,7 +180,8 @@ def test_sub_folders_become_classes_that_the_model_tells_apart(tmp_path):
     noise = np.random.default_rng(0).normal(size=(8, 8000)) * np.exp(-np.arange(8000) / 1500)
     for index, hat in enumerate(np.diff(noise, 2)):
         write_wav(tmp_path / "kit" / "hat" / f"{index}.wav", hat / np.abs(hat).max())
-    settings = {"train.steps": 100, "train.evaluations": 1, "optimiser.generator_lr": 0.01, "model.width": 64}
+    settings = {"train.steps": 150, "train.evaluations": 1, "schedule.grow": False}
+    settings |= {"model.width": 128, "model.critic_width": 64}
     model = kickdist.load(kickdist.fit(tiny(tmp_path / "run", tmp_path / "kit", **settings)))
 
     def high_share(name):
@@ -150,4 +189,5 @@ def test_sub_folders_become_classes_that_the_model_tells_apart(tmp_path):
         return power[:, 1500:].sum(1) / power.sum(1)  # above 2 kHz
 
     assert model.controls[0].choices == ("hat", "kick")
-    assert high_share("hat").min() > 0.5 > high_share("kick").max()
+    assert high_share("hat").min() > 0.8
+    assert high_share("kick").max() < 0.2

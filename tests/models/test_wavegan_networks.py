@@ -2,12 +2,12 @@
 
 import pytest
 import torch
-from torch.nn import functional
+from plain_wavegan import PlainCritic, PlainGenerator, plain_critic_loss
 
 from kickdist.audio import LENGTH, RATE
 from kickdist.models.wasserstein import critic_loss
 from kickdist.models.wavegan.levels import BANDS, CENTRE_DB, FLOOR_DB, SEGMENTS, BandLevels
-from kickdist.models.wavegan.networks import LAST_STAGE, STRIDES, Critic, Generator
+from kickdist.models.wavegan.networks import LAST_STAGE, Critic, Generator
 from kickdist.models.wavegan.settings import WaveGanSettings
 from kickdist.recipe import Batch
 
@@ -65,67 +65,39 @@ def test_parameter_counts(network, millions):
         assert round(sum(p.numel() for p in network(WaveGanSettings()).parameters()) / 1e6, 1) == millions
 
 
-def plain_generator(generator, latents, stage):
-    x = generator.dense(latents)[:, :: 2 ** (LAST_STAGE - stage)].reshape(len(latents), 16, -1).mT
-    for layer, stride in reversed(list(zip(generator.layers, STRIDES, strict=True))[: stage + 2]):
-        if layer.transposed:
-            x = functional.conv_transpose1d(x.relu(), layer.weight, layer.bias, stride, 12, stride - 1)
-        else:
-            x = functional.conv1d(
-                torch.nn.Upsample(scale_factor=stride)(x.relu()), layer.weight, layer.bias, padding=12
-            )
-    padded = functional.pad(x.tanh(), (255, 256))
-    return functional.conv1d(padded, generator.filter.weight, generator.filter.bias)[:, 0]
-
-
-def plain_critic(critic, audio, stage, shifts):
-    x = audio[:, None]
-    for index, layer in enumerate(critic.layers[: stage + 2]):
-        x = functional.leaky_relu(functional.conv1d(x, layer.weight, layer.bias, STRIDES[index], 12), 0.2)
-        if index < 4:
-            rows = zip(functional.pad(x, (2, 2), "reflect"), shifts[:, index], strict=True)
-            x = torch.stack([row.narrow(1, 2 - shift, x.shape[2]) for row, shift in rows])
-    features = x.new_zeros(len(x), critic.dense.in_features)
-    features[:, :: 2 ** (LAST_STAGE - stage)] = x.mT.flatten(1)
-    scores = critic.dense(features)[:, 0]
-    return scores.sigmoid() if critic.sigmoid else scores
-
-
-def assert_same_with_gradients(fast, plain, network):
+def assert_same_with_gradients(ours, network, theirs, plain):
+    """`ours` comes from `network`, and `theirs` from its `plain` twin."""
     results = [
-        (y, *torch.autograd.grad(y.square().sum(), list(network.parameters()), materialize_grads=True))
-        for y in (fast, plain)
+        (y, *torch.autograd.grad(y.square().sum(), list(each.parameters()), materialize_grads=True))
+        for y, each in ((ours, network), (theirs, plain))
     ]
-    for ours, theirs in zip(*results, strict=True):
-        assert (ours - theirs).norm() <= 1e-3 * theirs.norm() + 1e-6
+    for got, expected in zip(*results, strict=True):
+        assert (got - expected).norm() <= 1e-3 * expected.norm() + 1e-6
 
 
-@pytest.mark.parametrize(("stage", "upsampling"), [(0, "nearest"), (3, "nearest"), (2, "transposed")])
+@pytest.mark.parametrize(("stage", "upsampling"), [(0, "nearest"), (4, "nearest"), (2, "transposed")])
 def test_generator_equals_its_plain_form(stage, upsampling):
-    generator, latents = Generator(WaveGanSettings(width=2, upsampling=upsampling)), torch.rand(2, 8)
+    settings, latents = WaveGanSettings(width=2, upsampling=upsampling), torch.rand(2, 8)
+    generator, plain = Generator(settings), PlainGenerator(settings)
     torch.nn.init.normal_(generator.filter.weight, std=0.05)
-    assert_same_with_gradients(
-        generator(latents, stage), plain_generator(generator, latents, stage), generator
-    )
+    plain.load_state_dict(generator.state_dict())
+    assert_same_with_gradients(generator(latents, stage), generator, plain(latents, stage), plain)
 
 
-@pytest.mark.parametrize(("stage", "sigmoid"), [(1, True), (3, False)])
+@pytest.mark.parametrize(("stage", "sigmoid"), [(1, True), (4, False)])
 def test_penalised_critic_loss_equals_its_plain_form(stage, sigmoid):
-    critic = Critic(WaveGanSettings(width=2, critic_sigmoid=sigmoid))
+    settings = WaveGanSettings(width=2, critic_sigmoid=sigmoid)
+    critic, plain = Critic(settings), PlainCritic(settings)
+    plain.load_state_dict(critic.state_dict())
     real, fake = torch.randn(2, 2, 128 * 4**stage)
     shifts = torch.randint(-2, 3, (2, 4))
 
     def score(audio):
         return critic(audio, stage, shifts=shifts.repeat(len(audio) // 2, 1))
 
-    fast, _ = critic_loss(score, real, fake, Batch([0], 2), penalty_weight=10)
-
-    share = Batch([0], 2).uniform(1)
-    between = (real + share * (fake - real)).requires_grad_()
-    real_scores, fake_scores, scores = (plain_critic(critic, x, stage, shifts) for x in (real, fake, between))
-    (slope,) = torch.autograd.grad(scores.sum(), between, create_graph=True)
-    plain = fake_scores.mean() - real_scores.mean() + 10 * (slope.norm(dim=1) - 1).square().mean()
-    assert_same_with_gradients(fast, plain, critic)
+    ours, _ = critic_loss(score, real, fake, Batch([0], 2), penalty_weight=10)
+    theirs = plain_critic_loss(plain, real, fake, Batch([0], 2).uniform(1), stage, shifts)
+    assert_same_with_gradients(ours, critic, theirs, plain)
 
 
 @pytest.mark.parametrize("stage", [1, LAST_STAGE])

@@ -39,6 +39,11 @@ def test_the_shortest_run_reaches_the_last_stage(kicks, tmp_path, length):
     assert (model.stage, model.alpha) == (4, 1)
 
 
+def test_evaluations_that_come_too_soon_are_left_out_but_never_the_last(kicks, tmp_path):
+    kickdist.fit(tiny(tmp_path, kicks, train__steps=10, train__evaluations=5, train__evaluation_gap=3))
+    assert [record["step"] for record in records(tmp_path, "evaluation")] == [4, 8, 10]
+
+
 @pytest.mark.parametrize("preset", ["wavegan-eta", "fast"])
 def test_eta_reaches_both_optimisers(kicks, tmp_path, monkeypatch, preset):
     rates, step = [], torch.optim.Adam.step

@@ -31,7 +31,7 @@ def _k_weighting() -> Audio:
     return np.array([shelf, section(38.135471, 0.50032704, low=0, band=0, high=1)])
 
 
-_K_WEIGHTING = _k_weighting()
+K_WEIGHTING = _k_weighting()
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,6 @@ class Response:
 
 
 def fit_response(audio: Audio) -> Response:
-    magnitudes = constant_q(sosfilt(_K_WEIGHTING, audio[:ATTACK])).mean(axis=1)
+    magnitudes = constant_q(sosfilt(K_WEIGHTING, audio[:ATTACK])).mean(axis=1)
     levels_db = 20 * np.log10(np.maximum(magnitudes, FLOOR))
     return Response(levels_db, best_line(levels_db))

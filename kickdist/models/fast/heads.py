@@ -25,7 +25,8 @@ PITCH_CEILING = {0.004: 10000.0, 0.02: 1350.0}
 
 def bounded(x: Tensor, limit: float | Tensor) -> Tensor:
     """`x` kept within ±`limit`, so gently that a gradient always leads back."""
-    return x * torch.rsqrt(1 + (x / limit).square())
+    limit = limit if isinstance(limit, Tensor) else x.new_full((), limit)
+    return x * limit / torch.hypot(x, limit)
 
 
 def _cosines(length: int, count: int) -> np.ndarray:
@@ -37,17 +38,16 @@ def _cosines(length: int, count: int) -> np.ndarray:
 class Curves(Tables):
     """[batch, count, points] of raw values that vary smoothly along a curve and from one to the next."""
 
-    across: Tensor
-    along: Tensor
+    basis: Tensor
 
     def __init__(self, width: int, count: int, points: int, detail: int) -> None:
         """`detail` is the number of ways in which the curves can differ from each other."""
-        super().__init__(across=_cosines(count, detail).T, along=_cosines(points, max(points * 2 // 5, 1)))
-        self.shape = (self.across.shape[1], self.along.shape[0])
-        self.head = Dense(width, math.prod(self.shape), HEAD_GAIN)
+        super().__init__(basis=np.kron(_cosines(count, detail), _cosines(points, max(points * 2 // 5, 1))))
+        self.shape = (-1, count, points)
+        self.head = Dense(width, len(self.basis), HEAD_GAIN)
 
     def forward(self, hidden: Tensor) -> Tensor:
-        return self.across @ (self.head(hidden).unflatten(1, self.shape) @ self.along)
+        return self.head(hidden).mm(self.basis).view(self.shape)
 
 
 class Falls(Tables):

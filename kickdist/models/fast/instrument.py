@@ -2,11 +2,12 @@
 
     sound = gate * (saturate(tones + click + rumble) + air)
 
-Every part is a function of continuous time, so training can evaluate it at few moments (`sketch`) and
-generation at all of them (`render`).
+Every part is a function of continuous time, so training can evaluate it at few moments (`Sketcher`) and
+generation at all of them (`Instrument`).
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import torch
@@ -15,6 +16,7 @@ from torch.nn import functional
 
 from kickdist.audio import LENGTH, RATE
 from kickdist.models.fast import layout
+from kickdist.models.fast.banded import BLOCK, Banded
 from kickdist.models.fast.layout import AIR_BANDS, ATTACK, BODY, DECIMATION
 from kickdist.models.fast.sketch import AIR_HOP, Sketch
 from kickdist.models.tables import Tables
@@ -38,27 +40,34 @@ class Patch:
     noise: Tensor  # [batch, bands, NOISE_POINTS]: the rumble's bands, then the air's
 
 
+def _saturate(audio: Tensor, drive: Tensor) -> Tensor:
+    return torch.tanh(audio * drive) / drive
+
+
+def _splines(samples: np.ndarray) -> dict[str, np.ndarray]:
+    """[points, samples] tables that turn control points into a level, a tone's angle and a noise's level."""
+    seconds, curve = samples / RATE, layout.spline(layout.TONE_POINTS)
+    return {
+        "curve": curve(seconds).T,
+        "angle": 2 * np.pi * curve.antiderivative()(seconds).T,
+        "noise_curve": layout.spline(layout.NOISE_POINTS)(seconds).T,
+    }
+
+
 class Moments(Tables):
-    """The parts of the instrument that can be evaluated at any list of sample positions."""
+    """The instrument at a short list of sample positions."""
 
     curve: Tensor
     angle: Tensor
     noise_curve: Tensor
 
     def __init__(self, samples: np.ndarray) -> None:
-        seconds = samples / RATE
-        curve = layout.spline(layout.TONE_POINTS)
-        super().__init__(
-            curve=curve(seconds).T,
-            angle=2 * np.pi * curve.antiderivative()(seconds).T,
-            noise_curve=layout.spline(layout.NOISE_POINTS)(seconds).T,
-        )
+        super().__init__(**_splines(samples))
 
     def play(self, patch: Patch, excitation: Tensor, air: Tensor | float = 0.0) -> Tensor:
         """[batch, moments]. `excitation` is saturated with the tones, and `air` is added afterwards."""
         tones = (patch.level @ self.curve) * torch.sin(patch.pitch_hz @ self.angle + patch.phase[..., None])
-        saturated = torch.tanh((tones.sum(1) + excitation) * patch.drive) / patch.drive
-        return (saturated + air) * (patch.gate @ self.curve)
+        return (_saturate(tones.sum(1) + excitation, patch.drive) + air) * (patch.gate @ self.curve)
 
     def shape(self, levels: Tensor, noise: Tensor) -> Tensor:
         """Sum the bands of `noise`, each under its curve. A batch shares the noise, so it is one product."""
@@ -66,6 +75,7 @@ class Moments(Tables):
         return levels.flatten(1) @ grains.flatten(0, 1)
 
 
+@cache
 def noise_table() -> np.ndarray:
     """[bands, NOISE_OFFSETS + LENGTH]: independent noise of unit power in each band."""
     length = NOISE_OFFSETS + LENGTH
@@ -77,7 +87,7 @@ def noise_table() -> np.ndarray:
 
 
 class Instrument(Tables):
-    """Renders patches at 44.1 kHz."""
+    """Renders patches at 44.1 kHz: what `Moments.play` would give for every sample, several times sooner."""
 
     noise: Tensor
     closing_window: Tensor
@@ -88,14 +98,21 @@ class Instrument(Tables):
             noise=noise_table(),
             closing_window=layout.closing_window(samples),
         )
-        self.moments = Moments(samples)
+        self.curve, self.angle, self.noise_curve = map(Banded, _splines(samples).values())
 
     def forward(self, patch: Patch, noise_offsets: list[int]) -> Tensor:
-        table = torch.stack([self.noise[:, offset : offset + LENGTH] for offset in noise_offsets])
-        bands = (patch.noise @ self.moments.noise_curve) * table  # [batch, bands, LENGTH]
+        """Sound by sound, so that the work stays in a CPU's cache."""
+        sounds = [self._sound(patch, row, offset) for row, offset in enumerate(noise_offsets)]
+        return torch.stack(sounds) * self.closing_window
+
+    def _sound(self, patch: Patch, row: int, noise_offset: int) -> Tensor:
+        noise = self.noise[:, noise_offset : noise_offset + LENGTH].unflatten(1, (-1, BLOCK))
+        bands = self.noise_curve(patch.noise[row]).mul_(noise.transpose(0, 1))  # [blocks, bands, BLOCK]
         rumble, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
-        click = functional.pad(patch.click, (0, LENGTH - ATTACK))
-        return self.moments.play(patch, rumble + click, air) * self.closing_window
+        levels = self.curve(torch.cat([patch.level[row], patch.gate[row, None]]))
+        tones = levels[:, :-1] * torch.sin(self.angle(patch.pitch_hz[row]) + patch.phase[row, :, None])
+        click = functional.pad(patch.click[row], (0, LENGTH - ATTACK)).view(-1, BLOCK)
+        return ((_saturate(tones.sum(1) + rumble + click, patch.drive[row]) + air) * levels[:, -1]).flatten()
 
 
 class Sketcher(Tables):
@@ -122,9 +139,8 @@ class Sketcher(Tables):
         noise = self.attack_noise[:, start * DECIMATION :][:, :ATTACK]
         rumble, air = patch.noise[:, :-AIR_BANDS], patch.noise[:, -AIR_BANDS:]
         excitation = self.attack.shape(rumble, noise[:-AIR_BANDS]) + patch.click
-        air_level = (patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve) * (patch.gate @ self.air.curve)[
-            :, None
-        ]
+        gate = patch.gate @ self.air.curve
+        air_level = (patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve) * gate[:, None]
         return Sketch(
             attack=self.attack.play(patch, excitation, self.attack.shape(air, noise[-AIR_BANDS:])),
             body=self.body.play(patch, self.body.shape(rumble, self.body_noise[:, start : start + BODY])),

@@ -3,6 +3,7 @@ from typing import Any
 _SMALL: dict[str, Any] = {
     "train.minutes": 10,
     "train.evaluations": 10,
+    "train.evaluation_gap": 500,  # one costs as much as 30 steps
     "train.batch_size": 32,
     "schedule.stage_lengths": (1, 1, 18),
     "schedule.fading": "alpha",
@@ -18,6 +19,7 @@ _TINY = _SMALL | {
     "train.steps": 20,
     "train.batch_size": 8,
     "train.evaluations": 2,
+    "train.evaluation_gap": 0,
     "train.evaluation_sounds": 8,
     "model.width": 16,
     "model.critic_width": 16,

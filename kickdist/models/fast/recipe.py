@@ -17,7 +17,7 @@ from kickdist.models.fast.instrument import NOISE_OFFSETS, Sketcher
 from kickdist.models.fast.quality_loss import QualityLoss
 from kickdist.models.fast.settings import FastConfig
 from kickdist.models.fast.synth import FastSynth
-from kickdist.models.fast.variants import analysed_variants
+from kickdist.models.fast.variants import Variants
 from kickdist.models.fast.views import Views
 from kickdist.recipe import Batch, Figures, Recipe, Step
 
@@ -49,7 +49,7 @@ class FastRecipe(Recipe):
         device = self.synth.device
         for module in (self.sketcher, self.views, self.quality_loss):
             module.to(device)
-        self.real = analysed_variants(corpus, self.config)
+        self.real = Variants(corpus, self.config, self.views.size)
         shares = self.synth.get_buffer("class_shares")
         shares.copy_(torch.from_numpy(np.bincount(corpus.labels, minlength=len(shares))))
         weights = {"envelope": self.objective.envelope_weight, "waveform": self.objective.waveform_weight}
@@ -59,7 +59,7 @@ class FastRecipe(Recipe):
             for _ in hz
         ]
         self.scale = torch.tensor(scale, device=device)
-        self.centre = torch.tensor(self.real.views.mean(0), device=device)
+        self.centres = torch.tensor(self.real.centres(), device=device)
 
     def step(self, step: Step) -> None:
         # Rendering is most of the cost, so the critic learns from the pairs that the generator just saw.
@@ -70,16 +70,17 @@ class FastRecipe(Recipe):
     def _generator_loss(
         self, step: Step, pairs: deque[tuple[Tensor, Tensor]], batch: Batch
     ) -> tuple[Tensor, Figures]:
-        rows = batch.integers(len(self.real.views))
-        labels = batch.tensor(self.real.labels[rows])
+        examples = self.real.take(batch.integers(self.real.count))
+        labels = batch.tensor(examples.labels)
         latents = batch.normal(self.config.model.latent_size)
         # Phases and levels 80 dB down need float32, so only the critic runs in mixed precision.
         with batch.full_precision():
             patch = self.generator(latents, labels, step.stage, step.alpha)
-            fake = self._shown(self.views(self.sketcher(patch, batch.shared_integer(NOISE_OFFSETS))), batch)
+            sketch = self.sketcher(patch, batch.shared_integer(NOISE_OFFSETS))
+            fake = self._shown(self.views(sketch), labels, batch)
             # Q describes kicks, so it counts for a class as far as the class's sounds are like them.
-            flaws = (self.quality_loss(patch) * batch.tensor(self.real.kick_like[rows])).mean()
-        real = self._shown(batch.tensor(self.real.views[rows]), batch)
+            flaws = (self.quality_loss(patch) * batch.tensor(examples.kick_like)).mean()
+        real = self._shown(batch.tensor(examples.views), labels, batch)
         pairs.append((torch.cat([real, fake.detach()]), labels.repeat(2)))
         real_scores, fake_scores = (
             self.critic(each, labels, step.stage, step.alpha) for each in (real, fake)
@@ -102,5 +103,6 @@ class FastRecipe(Recipe):
             loss = loss + weight * figures["gradient_penalty"]
         return loss, figures
 
-    def _shown(self, views: Tensor, batch: Batch) -> Tensor:
-        return (views - self.centre) * self.scale + VIEW_NOISE * batch.normal(self.views.size)
+    def _shown(self, views: Tensor, labels: Tensor, batch: Batch) -> Tensor:
+        """Relative to the class's mean, so that a kick in place of a hat stands out from the first step."""
+        return (views - self.centres[labels]) * self.scale + VIEW_NOISE * batch.normal(self.views.size)

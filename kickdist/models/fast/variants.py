@@ -2,7 +2,10 @@
 
 import logging
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -10,16 +13,17 @@ import torch
 from kickdist.audio import LENGTH, RATE, Audio
 from kickdist.audio.filters import lowpass
 from kickdist.audio.resampling import shift_pitch
-from kickdist.audio.shaping import fit_length
+from kickdist.audio.shaping import fit_length, without_padding
+from kickdist.data import layering
+from kickdist.data.cache import cached_rows
 from kickdist.data.corpus import Corpus
-from kickdist.data.layering import Examples
 from kickdist.models.fast.settings import FastConfig, VariantSettings
 from kickdist.models.fast.sketch import Analyser
 from kickdist.models.fast.views import Views
 
 log = logging.getLogger(__name__)
 
-ANALYSIS_VERSION = 1
+ANALYSIS_VERSION = 3
 """Raise this when variants, sketches or views change, so that cached ones are made again."""
 MOST_PER_SOUND = 128
 BASS_HZ = 150
@@ -27,39 +31,90 @@ TILT_HZ = 700
 """Where the highs that a variant changes begin."""
 TAIL = 1 - np.exp(-np.arange(LENGTH, dtype=np.float32) / (0.15 * RATE))
 """How much of a change in decay has taken effect at each sample."""
-ANALYSIS_BATCH = 8
+CENTRE_EXAMPLES = 1024
+ANALYSIS_BATCH = 16
+BATCHES_PER_WAVE = 16
+"""For each thread. Results are collected wave by wave, so they never pile up in memory."""
 
 
-class Variants(NamedTuple):
-    views: np.ndarray  # [count, size]
-    labels: np.ndarray  # [count]
-    kick_like: np.ndarray  # [count]: 1 where most of the energy is bass, else 0
+class Examples(NamedTuple):
+    views: np.ndarray  # [n, size]
+    labels: np.ndarray  # [n]
+    kick_like: np.ndarray  # [n]: 1 where most of the energy is bass, else 0
 
 
-def analysed_variants(corpus: Corpus, config: FastConfig) -> Variants:
-    """Made once, and then cached with the corpus."""
-    key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
-    table = corpus.cached(["fast variants", ANALYSIS_VERSION, key], lambda: _analyse(corpus, config))
-    return Variants(table[:, 2:], table[:, 0].astype(np.int64), table[:, 1])
+class Variants:
+    """Made once, and then read from the corpus's cache a few at a time."""
+
+    def __init__(self, corpus: Corpus, config: FastConfig, size: int) -> None:
+        self.count = len(corpus) * min(math.ceil(config.variants.count / len(corpus)), MOST_PER_SOUND)
+        self._labels = np.repeat(corpus.labels, self.count // len(corpus))
+        self._centres_shape = (max(len(corpus.classes), 1), size)
+        key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
+        self._rows = cached_rows(
+            corpus.cache_file(["fast variants", ANALYSIS_VERSION, key]),
+            (self.count, 1 + size),
+            lambda: _analyse(corpus, config, self.count),
+        )
+
+    def take(self, indices: np.ndarray) -> Examples:
+        rows = self._rows.take(indices)
+        return Examples(rows[:, 1:], self._labels[indices], rows[:, 0])
+
+    def centres(self) -> np.ndarray:
+        """[classes, size]: the mean views of each class."""
+        centres = np.zeros(self._centres_shape, np.float32)
+        for label in np.unique(self._labels):
+            rows = np.flatnonzero(self._labels == label)
+            centres[label] = self.take(rows[:: math.ceil(len(rows) / CENTRE_EXAMPLES)]).views.mean(0)
+        return centres
 
 
-def _analyse(corpus: Corpus, config: FastConfig) -> np.ndarray:
-    count = len(corpus) * min(math.ceil(config.variants.count / len(corpus)), MOST_PER_SOUND)
-    share = config.layering.share
-    layered = Examples(corpus, config.layering.model_copy(update={"share": float(share > 0)}), config.seed)
+def _analyse(corpus: Corpus, config: FastConfig, count: int) -> Iterator[np.ndarray]:
+    """Rows of a kick-likeness and views. Each sound's variants follow one another."""
+    per_sound = count // len(corpus)
+    examples = layering.Examples(corpus, config.layering, config.seed)
     log.info("Analysing %d variants of the sounds.", count)
-    random = np.random.default_rng(config.seed)
     analyser, views = Analyser(), Views()
-    table = np.empty((count, 2 + views.size), np.float32)
-    for start in range(0, count, ANALYSIS_BATCH):
-        rows = np.arange(start, min(start + ANALYSIS_BATCH, count))
-        sounds, labels = corpus.take(rows % len(corpus)), corpus.labels[rows % len(corpus)]
-        replaced = random.random(len(rows)) < share
-        sounds[replaced], labels[replaced] = layered.draw(rows[replaced])
-        varied = np.array([vary(upright(sound), config.variants, random) for sound in sounds], np.float32)
-        kick_like = np.square(lowpass(varied, BASS_HZ)).sum(1) > np.square(varied).sum(1) / 2
-        table[rows] = np.c_[labels, kick_like, views(analyser(torch.from_numpy(varied))).numpy()]
-    return table
+
+    @lru_cache(maxsize=2 * ANALYSIS_BATCH)
+    def plain(index: int) -> _Source:
+        return _Source.of(corpus[index])
+
+    def source(row: int, random: np.random.Generator) -> _Source:
+        layered = examples.layered(int(corpus.labels[row // per_sound]), random)
+        return plain(row // per_sound) if layered is None else _Source.of(layered)
+
+    def analyse(start: int) -> np.ndarray:
+        random = np.random.default_rng([config.seed, start])
+        sources = [source(row, random) for row in range(count)[start : start + ANALYSIS_BATCH]]
+        varied = np.array([vary(each.sound, config.variants, random) for each in sources], np.float32)
+        return np.c_[[each.kick_like for each in sources], views(analyser(torch.from_numpy(varied))).numpy()]
+
+    yield from _in_threads(analyse, range(0, count, ANALYSIS_BATCH))
+
+
+def _in_threads(work: Callable[[int], np.ndarray], items: range) -> Iterator[np.ndarray]:
+    """One item a core, since resampling and filtering use only one, and free the interpreter."""
+    threads = torch.get_num_threads()
+    try:
+        with ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,)) as pool:
+            for start in range(0, len(items), wave := threads * BATCHES_PER_WAVE):
+                yield from pool.map(work, items[start : start + wave])
+    finally:
+        torch.set_num_threads(threads)
+
+
+class _Source(NamedTuple):
+    """What the variants of one sound have in common."""
+
+    sound: Audio
+    kick_like: bool
+
+    @classmethod
+    def of(cls, sound: Audio) -> Self:
+        kick_like = np.square(lowpass(sound, BASS_HZ)).sum() > np.square(sound).sum() / 2
+        return cls(without_padding(upright(sound)), bool(kick_like))
 
 
 def upright(sound: Audio) -> Audio:

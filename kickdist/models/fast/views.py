@@ -2,12 +2,13 @@
 
 import numpy as np
 import torch
-from scipy import fft, signal
-from torch import Tensor, nn
+from scipy import signal
+from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import LENGTH, RATE
 from kickdist.models.fast import layout
+from kickdist.models.fast.bands import BandPowers
 from kickdist.models.fast.layout import AIR_BANDS, ATTACK, BAND_CENTRES_HZ, BODY, DECIMATION
 from kickdist.models.fast.sketch import AIR_HOP, LOW_PASS, Sketch
 from kickdist.models.tables import Tables
@@ -30,33 +31,6 @@ def frame_weights(frames: int, length: int) -> np.ndarray:
     position = np.sqrt((np.arange(length) + 0.5) / length) * frames - 0.5
     weights = np.maximum(1 - np.abs(position[:, None] - np.arange(frames)), 0)
     return weights / weights.sum(0)
-
-
-class BandPower(Tables):
-    """Power per frame in one band. The band is shifted down to 0 Hz, where few samples describe it."""
-
-    gains: Tensor
-    pooling: Tensor
-
-    def __init__(self, gains: np.ndarray, padded: int, weights: np.ndarray) -> None:
-        (bins,) = np.nonzero(gains)
-        self.bins = slice(bins[0], bins[-1] + 1)
-        self.samples = fft.next_fast_len(max(len(bins), 96))
-        position = np.arange(len(weights)) * self.samples / padded
-        interpolation = np.maximum(1 - np.abs(position - np.arange(self.samples)[:, None]), 0)
-        super().__init__(
-            gains=gains[self.bins] * np.sqrt(2) * self.samples / padded,
-            pooling=np.repeat(interpolation @ weights, 2, axis=0),  # real and imaginary parts
-        )
-
-    def forward(self, spectrum: Tensor) -> Tensor:
-        band = torch.fft.ifft(spectrum[:, self.bins] * self.gains, self.samples)
-        return torch.view_as_real(band).flatten(1).square() @ self.pooling
-
-
-def _bank(padded: int, rate: float, centres_hz: np.ndarray, weights: np.ndarray) -> nn.ModuleList:
-    gains = layout.band_gains(np.fft.rfftfreq(padded, 1 / rate), centres_hz)
-    return nn.ModuleList(BandPower(band, padded, weights) for band in gains)
 
 
 class Views(Tables):
@@ -87,16 +61,14 @@ class Views(Tables):
             air_pooling=air_pooling,
         )
         body_centres = BAND_CENTRES_HZ[:-AIR_BANDS]
-        self.body_bands = _bank(self.BODY_PADDED, BODY_RATE, body_centres, frame_weights(FRAMES, BODY))
-        self.attack_bands = _bank(
-            self.ATTACK_PADDED, RATE, ATTACK_CENTRES_HZ, frame_weights(ATTACK_FRAMES, ATTACK)
+        body_hz = np.fft.rfftfreq(self.BODY_PADDED, 1 / BODY_RATE)
+        attack_hz = np.fft.rfftfreq(self.ATTACK_PADDED, 1 / RATE)
+        self.body_bands = BandPowers(layout.band_gains(body_hz, body_centres), frame_weights(FRAMES, BODY))
+        self.attack_bands = BandPowers(
+            layout.band_gains(attack_hz, ATTACK_CENTRES_HZ), frame_weights(ATTACK_FRAMES, ATTACK)
         )
-        hz = np.fft.rfftfreq(self.BODY_PADDED, 1 / BODY_RATE)
-        self.envelope = BandPower(
-            layout.fade(hz, ENVELOPE_LIMIT_HZ, ENVELOPE_LIMIT_HZ // 2),
-            self.BODY_PADDED,
-            frame_weights(ENVELOPE_FRAMES, BODY),
-        )
+        lows = layout.fade(body_hz, ENVELOPE_LIMIT_HZ, ENVELOPE_LIMIT_HZ // 2)
+        self.envelope = BandPowers(lows[None], frame_weights(ENVELOPE_FRAMES, BODY))
         # The frequency that each figure belongs to, view by view. It decides the stage that first shows it.
         self.hz = {
             "levels": np.repeat(BAND_CENTRES_HZ, FRAMES),
@@ -115,14 +87,13 @@ class Views(Tables):
         body_spectrum = torch.fft.rfft(body, self.BODY_PADDED)
         attack_spectrum = torch.fft.rfft(attack, self.ATTACK_PADDED)
         air_power = sketch.air_power @ self.air_pooling
-        body_power = torch.stack([band(body_spectrum) for band in self.body_bands], 1)
-        attack_power = torch.stack([band(attack_spectrum) for band in self.attack_bands], 1)
+        body_power, attack_power = self.body_bands(body_spectrum), self.attack_bands(attack_spectrum)
         levels, attack_levels = (  # [batch, bands, frames], in bels
             torch.log10(power / peak[..., None].square() + FLOOR_POWER)
             for power in (torch.cat([body_power, air_power], 1), attack_power)
         )
         ripple = torch.cat([_ripple(levels[:, RIPPLE_BANDS]), _ripple(attack_levels)], 1)
-        envelope = torch.sqrt(self.envelope(body_spectrum) / peak.square() + 1e-5)
+        envelope = torch.sqrt(self.envelope(body_spectrum)[:, 0] / peak.square() + 1e-5)
         knock = functional.avg_pool1d(body[:, 128:640], 4)  # from 23 to 116 ms
         waveform = torch.cat([attack * self.attack_weight, body[:, :128], knock], 1)
         return torch.cat([levels.flatten(1), attack_levels.flatten(1), ripple, envelope, waveform / peak], 1)
