@@ -1,6 +1,7 @@
-# An image that trains and searches, on CPUs or on NVIDIA GPUs.
+# An image that serves, trains and searches, on CPUs or on NVIDIA GPUs.
 #
 #   docker build -t kickdist .
+#   docker run --rm -p 127.0.0.1:8000:8000 kickdist
 #   docker run --rm --gpus all --user "$(id -u)" -v "$PWD:/data" kickdist kickdist train --data kicks --out run
 #
 # PyTorch's wheels bring their own CUDA libraries, so the host needs only a driver and the container toolkit.
@@ -14,10 +15,10 @@ WORKDIR /opt/kickdist
 # The dependencies, installed for an empty package: this layer changes only when pyproject.toml does.
 COPY pyproject.toml .
 RUN python3 -m venv /opt/venv \
-    && mkdir kickdist tune && touch README.md && echo '__version__ = "0"' > kickdist/__init__.py \
+    && mkdir kickdist serve tune && touch README.md && echo '__version__ = "0"' > kickdist/__init__.py \
     && pip install '.[all]' \
     && pip uninstall --yes kickdist \
-    && rm -r kickdist tune README.md
+    && rm -r kickdist serve tune README.md
 
 COPY . .
 # The home folder is open to all, so that the image also runs under `--user` with any id.
@@ -31,4 +32,6 @@ ENV HOME=/home/kickdist \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility
 USER 1000
 WORKDIR /data
-CMD ["kickdist", "--help"]
+EXPOSE 8000
+# All of the container's own addresses: `-p` decides who can reach them.
+CMD ["python", "-m", "serve", "--host", "0.0.0.0"]

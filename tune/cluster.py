@@ -1,4 +1,4 @@
-"""Starting a Ray of our own: private, quiet, and gone afterwards."""
+"""Starting a Ray of our own: private, quiet, and gone afterwards. The service starts its own here too."""
 
 import logging
 import os
@@ -6,9 +6,10 @@ import secrets
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from unittest.mock import patch
 
@@ -44,6 +45,15 @@ LONGEST_TEMP_PATH = 20
 """Ray's sockets lie deep inside its temporary folder, and a socket's path has about 100 characters."""
 
 
+def require_extra(extra: str, modules: Iterable[str], user: str) -> None:
+    """Say how to install an extra, if `user` would fail to import one of its `modules`."""
+    for module in modules:
+        if not find_spec(module):
+            raise KickdistError(
+                f"{user} needs {module}. In kickdist's checkout, run: pip install '.[{extra}]'"
+            )
+
+
 @contextmanager
 def ray_environment(nodes: int) -> Iterator[None]:
     """The variables for Ray and the trials. Ray reads some when it is imported, so this comes first."""
@@ -69,14 +79,20 @@ def scratch_folder() -> Iterator[Path]:
 
 
 @contextmanager
-def head(scratch: Path, cpus: int | None = None, gpus: int | None = None) -> Iterator[str]:
+def head(
+    scratch: Path,
+    cpus: int | None = None,
+    gpus: int | None = None,
+    store_bytes: int = OBJECT_STORE_BYTES,
+    show_logs: bool = False,
+) -> Iterator[str]:
     """Start a head on free ports, connect to it, and yield its address. It dies with this process."""
     import ray
 
     if cpus is None and hasattr(os, "sched_getaffinity"):  # Ray would count cores that are not ours
         cpus = len(os.sched_getaffinity(0))
     try:
-        if not any(_started(scratch, cpus, gpus) for _ in range(START_ATTEMPTS)):
+        if not any(_started(scratch, cpus, gpus, store_bytes, show_logs) for _ in range(START_ATTEMPTS)):
             raise KickdistError("Ray could not start in time. Try again when the machine is less busy.")
         exit_on_term()
         yield str(ray.get_runtime_context().gcs_address)
@@ -84,7 +100,7 @@ def head(scratch: Path, cpus: int | None = None, gpus: int | None = None) -> Ite
         ray.shutdown()
 
 
-def _started(scratch: Path, cpus: int | None, gpus: int | None) -> bool:
+def _started(scratch: Path, cpus: int | None, gpus: int | None, store_bytes: int, show_logs: bool) -> bool:
     import ray
     from ray._private import parameter
 
@@ -97,9 +113,9 @@ def _started(scratch: Path, cpus: int | None, gpus: int | None) -> bool:
                 num_cpus=cpus,
                 num_gpus=gpus,
                 include_dashboard=False,
-                object_store_memory=OBJECT_STORE_BYTES,
+                object_store_memory=store_bytes,
                 logging_level=logging.ERROR,
-                log_to_driver=False,
+                log_to_driver=show_logs,
                 _temp_dir=str(scratch),
             )
     except Exception as error:  # Ray has no class for a time-out

@@ -1,7 +1,6 @@
 """`python -m tune.search`: the command line. Nothing slow is imported until it is needed."""
 
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +10,7 @@ from kickdist.cli import train as flags
 from kickdist.cli.console import new_app, run
 from kickdist.errors import KickdistError
 from kickdist.tomlfile import parse_assignment
+from tune.cluster import require_extra
 from tune.launch import run_here, run_in_job
 from tune.resources import Request
 
@@ -66,11 +66,7 @@ def search(
 
     The flags of `kickdist train` apply to each trial.
     """
-    for module in EXTRA:
-        if not find_spec(module):
-            raise KickdistError(
-                f"The search needs {module}. In kickdist's checkout, run: pip install '.[tune]'"
-            )
+    require_extra("tune", EXTRA, "The search")
     if not slurm and any((nodes, gpus_per_node, cpus_per_node, job_minutes, sbatch)):
         raise KickdistError("--nodes, --job-minutes, --sbatch and the --*-per-node flags need --slurm.")
     request = Request(cpus, gpus, ranks, parallel)

@@ -1,0 +1,68 @@
+"""The Ray Serve application. `build` is what a config for `serve run` names."""
+
+import logging
+from collections.abc import Mapping
+
+import ray
+from fastapi import FastAPI
+from ray import serve
+from ray.serve.handle import DeploymentHandle
+
+from serve.catalogue import Catalogue
+from serve.fleet import Fleet
+from serve.options import Options
+from serve.replica import Replica
+from serve.web.access import api_key
+from serve.web.app import create_app
+from serve.web.service import Service
+
+TARGET_REQUESTS = 4
+"""Replicas are added while each has more requests than this."""
+QUIET = {"log_level": "WARNING", "enable_access_log": False}
+
+
+def replicas(options: Options, resources: Mapping[str, float]) -> serve.Deployment:
+    """The deployment that computes, on a Ray that has `resources`."""
+    return serve.deployment(
+        Replica,
+        ray_actor_options={"num_cpus": options.cpus, "num_gpus": options.gpus},
+        max_ongoing_requests=2 * options.batch,  # one batch renders while the next gathers
+        autoscaling_config={
+            "min_replicas": options.min_replicas,
+            "max_replicas": options.max_replicas or options.replicas_within(resources),
+            "target_ongoing_requests": TARGET_REQUESTS,
+            # Serve's defaults take a minute to answer a rush.
+            "metrics_interval_s": 1,
+            "look_back_period_s": 3,
+            "upscale_delay_s": 2,
+            "downscale_delay_s": options.idle_seconds,
+        },
+        health_check_period_s=2,
+        logging_config=QUIET,
+    )
+
+
+@serve.ingress()
+class Gateway:
+    """The HTTP layer behind Serve's proxy. There is one, so there is one queue and one set of metrics."""
+
+    def __init__(self, handle: DeploymentHandle, options: Options) -> None:
+        log = logging.getLogger("kickdist")
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
+        self._service = Service(Catalogue(options.models), Fleet(handle), options.queue)
+
+    def __serve_build_asgi_app__(self) -> FastAPI:
+        return create_app(self._service, api_key())
+
+
+def build(arguments: Mapping[str, object]) -> serve.Application:
+    options = Options.of(arguments)
+    computing = replicas(options, ray.cluster_resources())
+    gateway = serve.deployment(
+        Gateway,
+        ray_actor_options={"num_cpus": 0},
+        max_ongoing_requests=options.queue + 10_000,  # the app refuses in JSON, where Serve would queue
+        logging_config=QUIET,
+    )
+    return gateway.bind(computing.bind(options), options)

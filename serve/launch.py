@@ -1,0 +1,105 @@
+"""Serving from this process, on a Ray of its own.
+
+The HTTP layer runs here and calls the replicas directly. That saves two hops through Serve's proxy, which
+would also take in a body before the app could refuse it.
+"""
+
+import errno
+import logging
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING
+
+from kickdist.errors import KickdistError
+from serve.options import Options
+from tune.cluster import exit_on_term, head, ray_environment, scratch_folder
+
+if TYPE_CHECKING:
+    from serve.backend import Backend
+
+log = logging.getLogger("kickdist.serve")
+
+OBJECT_STORE_BYTES = 512 * 2**20
+"""For models, uploads and packs on their way. Past this, Ray uses the disk."""
+DRAIN_SECONDS = 20
+"""For requests under way when the service is stopped. Slurm kills a job 30 seconds after TERM."""
+
+
+SWITCHES = {
+    "RAY_ENABLE_AUTO_CONNECT": "0",  # or a thread of Serve's that outlives Ray starts another
+    "RAY_COLOR_PREFIX": "0",
+    "PYTHONWARNINGS": "ignore::DeprecationWarning",  # Serve warns of its own calls
+}
+
+
+def run(options: Options, host: str, port: int) -> None:
+    """Serve until interrupted. What a user can get wrong is tried before Ray, which is slow to start."""
+    exit_on_term()
+    with closing(_listen(host, port)) as listener, ray_environment(nodes=1):
+        os.environ.update(SWITCHES)
+        import uvicorn
+
+        from serve.catalogue import Catalogue
+        from serve.web.access import api_key, is_loopback, warn_exposed
+        from serve.web.app import create_app
+        from serve.web.service import Service
+
+        key, catalogue, url = api_key(), Catalogue(options.models), _url(listener)
+        if key is None and not is_loopback(listener.getsockname()[0]):
+            warn_exposed(url)
+        log.info("Starting Ray.")
+        with (
+            scratch_folder() as scratch,
+            head(scratch, store_bytes=OBJECT_STORE_BYTES, show_logs=True),
+            _deployed(options) as backend,
+        ):
+            app = create_app(Service(catalogue, backend, options.queue), key, warned=True)
+            config = uvicorn.Config(
+                app, log_level="warning", ws="none", timeout_graceful_shutdown=DRAIN_SECONDS
+            )
+            names = ", ".join(model.name for model in catalogue)
+            log.info("Serving %s at %s (the API is at /docs). Stop with Ctrl-C.", names, url)
+            uvicorn.Server(config).run([listener])
+
+
+@contextmanager
+def _deployed(options: Options) -> Iterator["Backend"]:
+    import ray
+    from ray import serve
+
+    from serve.deployment import QUIET, replicas
+    from serve.fleet import Fleet
+
+    resources = ray.cluster_resources()
+    most = min(options.replicas_within(resources), options.max_replicas or 2**31)
+    options = options.model_copy(update={"max_replicas": most})
+    logging.getLogger("ray.serve").addFilter(lambda record: record.levelno >= logging.WARNING)
+    serve.start(proxy_location="Disabled", logging_config=QUIET)
+    handle = serve.run(replicas(options, resources).bind(options), name="kickdist", route_prefix=None)
+    fleet = Fleet(handle)
+    try:
+        yield fleet
+    finally:
+        fleet.close()  # `serve.shutdown` would wait for a controller that Slurm's TERM has already ended
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Callers that come early wait in its backlog."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except (OSError, TypeError) as error:  # the latter for a name that cannot be encoded
+        if getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
+            raise KickdistError(f"Port {port} is taken or reserved. Choose another with --port.") from error
+        raise KickdistError(
+            f"Cannot listen on {host!r}. Give an address of this machine for --host."
+        ) from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a short answer can wait 40 ms
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -1,0 +1,82 @@
+"""The Ray Serve deployment that computes: a worker whose callers share forward passes."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ray
+import torch
+from ray import serve
+from threadpoolctl import threadpool_limits
+
+from kickdist.audio import LENGTH
+from kickdist.metrics.quality import Quality, quality
+from kickdist.synthesis.model import Model
+from kickdist.synthesis.request import Request
+from serve.backend import Refusal, Take
+from serve.options import Options
+from serve.passes import Job, Rendered
+from serve.worker import Worker
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A model in Ray's object store.
+
+    Replicas get models from there and read no files. So all change over at the same request, and one that
+    starts while the file is damaged still gets the last good model.
+    """
+
+    name: str
+    reference: "ray.ObjectRef[Model]"
+
+
+class Replica(Worker):
+    """`make` and `rate` return their refusals, because Ray would log each raised one as a fault."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options.batch)
+        self._device = "cuda" if options.gpus else "cpu"  # Ray shows a replica its own GPU alone
+        self._models: dict[str, tuple[Parcel, asyncio.Future[Model]]] = {}
+        torch.set_num_threads(max(1, int(options.cpus)))
+        torch.backends.cudnn.allow_tf32 = False  # with its 10 bits, a seed would not give the CPU's sound
+        threadpool_limits(1, "blas")
+        quality(np.sin(np.arange(LENGTH) / 100))  # builds Q's tables before the first request
+        merged: Any = self._merged
+        merged.set_max_batch_size(options.batch)
+
+    async def make(self, parcel: Parcel, requests: Sequence[Request], bits: int) -> list[Take] | Refusal:
+        try:
+            return await self.generate(await self._model(parcel), requests, bits)
+        except Refusal as refusal:
+            return refusal
+
+    async def rate(self, content: bytes, name: str) -> Quality | Refusal:
+        try:
+            return await self.score(content, name)
+        except Refusal as refusal:
+            return refusal
+
+    async def submit(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
+        return await self._merged(jobs)
+
+    # No wait: a lone request starts at once, and under load a batch gathers while the last one renders.
+    @serve.batch(batch_wait_timeout_s=0)
+    async def _merged(self, shares: list[Sequence[Job]]) -> list[list[Rendered | Refusal]]:
+        outcomes = iter(await self.render([job for share in shares for job in share]))
+        return [[next(outcomes) for _ in share] for share in shares]
+
+    async def _model(self, parcel: Parcel) -> Model:
+        """Unpacked once, however many requests are waiting for it. It takes the place of its namesake."""
+        held, model = self._models.get(parcel.name, (None, None))
+        if model is None or held != parcel or (model.done() and model.exception()):
+            model = asyncio.ensure_future(asyncio.to_thread(self._unpack, parcel))
+            self._models[parcel.name] = parcel, model
+        return await asyncio.shield(model)
+
+    def _unpack(self, parcel: Parcel) -> Model:
+        model = ray.get(parcel.reference)
+        model.synth.to(self._device)
+        return model

@@ -1,0 +1,57 @@
+"""The OpenAPI document is true, and its page works offline."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+from local_service import running
+from playwright.sync_api import expect, sync_playwright
+from served import drum
+
+SCHEMATHESIS_CONFIG = """
+# A schema can say neither which bytes are audio, nor that a seed and a count must fit together.
+[checks.positive_data_acceptance]
+expected-statuses = ["2xx", "400", "422"]
+"""
+
+
+def test_schemathesis_finds_no_fault(tmp_path, loopback_environment):
+    (tmp_path / "schemathesis.toml").write_text(SCHEMATHESIS_CONFIG)
+    flags = "--checks all --seed 1 --max-examples 25 --generation-database none --request-timeout 600"
+    with running([drum()]) as url:
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", *flags.split()]
+        done = subprocess.run(
+            [*command, "--suppress-health-check", "all"],
+            cwd=tmp_path,
+            env=loopback_environment,
+            capture_output=True,
+            text=True,
+        )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Tested: 5" in done.stdout
+
+
+def test_the_document_names_the_models_and_their_controls(local):
+    body = local.get("/openapi.json").json()["paths"]["/v1/generate"]["post"]["requestBody"]
+    fields = body["content"]["application/json"]["schema"]["properties"]
+    assert fields["model"]["anyOf"][0]["enum"] == ["drum", "cursed"]
+    controls = fields["controls"]["anyOf"][0]["properties"]
+    assert (controls["class"]["enum"], controls["drive"]["maximum"]) == (["kick", "hat"], 5)
+
+
+def test_the_page_makes_a_sound_with_nothing_from_another_host(local):
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs the package chromium")
+    fetched, errors = [], []
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
+        page = browser.new_page()
+        page.set_default_timeout(120_000)
+        page.on("request", lambda request: fetched.append(request.url))
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.goto(str(local.base_url.join("/docs")))
+        page.get_by_text("/v1/generate").click()
+        page.get_by_role("button", name="Execute").click()
+        expect(page.locator(".live-responses-table")).to_contain_text("x-kickdist-seed: 42", timeout=120_000)
+    assert errors == []
+    assert all(url.startswith((str(local.base_url), "data:", "blob:")) for url in fetched)
