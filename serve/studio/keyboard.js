@@ -12,7 +12,7 @@ export function listenToKeys(strike, actions) {
     if (key === "Escape") return actions.escape;
     if (target.closest("dialog")) return null;
     // A number field needs its digits, and a menu jumps to typed letters, unless it was just clicked.
-    if (target.matches("input[type=number]") && !/^\p{L}$/u.test(key)) return null;
+    if (target.matches("input[type=number]") && !/^[\p{L} ]$/u.test(key)) return null;
     if (target.matches("select") && (tabbing || key === " ")) return null;
     if (key === " " && tabbing && target.matches("button")) return null;
     const pad = PAD_CODES.indexOf(code);

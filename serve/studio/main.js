@@ -45,15 +45,13 @@ function mark() {
   byId("keep").setAttribute("aria-pressed", shelf.has(detail.sound));
 }
 
-/** Fill the pads from the settings. `onChosen` gets the chosen pad's new sound, which is then selected. */
-function makeBatch(onChosen) {
+/** Fill the pads from the settings. `onSound` gets each new sound, and whether it becomes the selected one. */
+function makeBatch(onSound) {
   clearTimeout(settling);
   pads.fill(settings.batch(PAD_CODES.length), {
     onSound(sound, chosen) {
-      if (chosen) {
-        onChosen?.(sound);
-        detail.show(sound);
-      }
+      onSound?.(sound, chosen);
+      if (chosen) detail.show(sound);
       mark();
     },
     onError: (error) => warn(error.message, { label: "Try again", run: connect }),
@@ -64,7 +62,9 @@ function makeBatch(onChosen) {
 function remake() {
   clearWarning();
   history.replaceState(null, "", location.pathname); // a link in the address no longer describes the pads
-  makeBatch((sound) => loop.running || voice.hit(sound.buffer));
+  makeBatch((sound, chosen) => {
+    if (chosen && !loop.running) voice.hit(sound.buffer);
+  });
 }
 
 function settingsChanged() {
@@ -93,6 +93,7 @@ function follow({ recipe, checksum }) {
   settings.show(catalogue, recipe);
   pads.chosen = 0;
   makeBatch((sound) => {
+    if (sound.recipe.seed !== recipe.seed) return;
     if (sound.checksum.startsWith(checksum)) tell("The linked sound is on the first pad.");
     else warn(`The model ${recipe.model} has changed since this link was made, so the sound is not the same.`);
   });

@@ -19,7 +19,7 @@ export class Shelf {
     this.#onStrike = onStrike;
     this.#onChange = onChange;
     byId("pack").addEventListener("click", () => download(PACK_NAME, zip(this.#sounds)));
-    byId("clear").addEventListener("click", () => this.#release(this.#sounds));
+    byId("clear").addEventListener("click", () => this.#releaseWithUndo(this.#sounds));
   }
 
   has(sound) {
@@ -69,7 +69,11 @@ export class Shelf {
       storedSounds.delete(id).catch(() => warn("This browser's storage cannot be changed."));
     }
     this.#changed();
-    // A sound from an earlier model cannot be made again, so a slip must not be final.
+  }
+
+  /** A sound from an earlier model cannot be made again, so a slip must not be final. */
+  #releaseWithUndo(sounds) {
+    this.#release(sounds);
     const what = sounds.length === 1 ? title(sounds[0]) : `${sounds.length} sounds`;
     tell(`Removed ${what}.`, { label: "Undo", run: () => sounds.forEach((sound) => this.#keep(sound)) });
   }
@@ -85,7 +89,7 @@ export class Shelf {
     const item = element("li", {}, button, remove);
     remove.addEventListener("click", () => {
       (item.nextElementSibling ?? item.previousElementSibling)?.firstChild.focus();
-      this.#release([sound]);
+      this.#releaseWithUndo([sound]);
     });
     this.#kept.set(sound.id, { sound, item, button });
     byId("kept").append(item);

@@ -17,6 +17,9 @@ export function audioContext() {
   return live;
 }
 
+// Or an iPhone plays nothing while its ringer is off.
+if (navigator.audioSession) navigator.audioSession.type = "playback";
+
 // A touch counts as a gesture only when it ends, which is after the first pad was struck.
 addEventListener("pointerup", () => live && audioContext());
 
