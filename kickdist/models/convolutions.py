@@ -7,14 +7,15 @@ shapes of `nn.Conv1d` and `nn.ConvTranspose1d`.
 """
 
 import math
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
 from scipy import fft, signal
 from torch import Tensor, nn
 from torch.nn import functional
+
+from kickdist.models.blocks import convolve_blocks, full_precision, suits_product, working_type
 
 Upsampling = Literal["nearest", "transposed"]
 
@@ -24,16 +25,6 @@ SINC_TAPS = 16
 """Length of the resampling filter, in samples at the lower rate."""
 SINC_KAISER_BETA = 7.0
 """Keeps aliases and images about 70 dB down."""
-
-
-def full_precision(x: Tensor) -> AbstractContextManager[Any]:
-    """Turn mixed precision off on the device of `x`."""
-    return nullcontext() if x.is_meta else torch.autocast(x.device.type, enabled=False)
-
-
-def _working_type(x: Tensor) -> torch.dtype:
-    mixed = not x.is_meta and torch.is_autocast_enabled(x.device.type)
-    return torch.get_autocast_dtype(x.device.type) if mixed else x.dtype
 
 
 def fold_matrix(taps: int, block: int, *, up: int = 1, down: int = 1, repeat: bool = False) -> Tensor:
@@ -58,69 +49,6 @@ def fold(weight: Tensor, matrix: Tensor) -> Tensor:
     return folded.flatten(3).flatten(0, 1).contiguous().unsqueeze(1).permute(0, 3, 1, 2)
 
 
-def convolve_blocks(x: Tensor, kernel: Tensor, bias: Tensor | None, channels: int) -> Tensor:
-    """Apply a folded kernel: [batch, time, in] → [batch, new time, `channels`]."""
-    x = x.to(_working_type(x))
-    kernel = kernel.to(x.dtype)
-    blocks = x.reshape(len(x), 1, -1, kernel.shape[1]).permute(0, 3, 1, 2)  # [batch, block, 1, blocks]
-    if bias is not None:
-        bias = bias.to(x.dtype).repeat(len(kernel) // channels)
-    y = _Convolve.apply(blocks, kernel, bias, _KernelGradient.apply(blocks.detach(), kernel, bias))
-    return y.permute(0, 2, 3, 1).reshape(len(x), -1, channels)
-
-
-def _padding(kernel: Tensor) -> tuple[int, int]:
-    return 0, kernel.shape[-1] // 2
-
-
-class _Convolve(torch.autograd.Function):
-    """`conv2d` whose input gradient is an ordinary convolution too.
-
-    A gradient penalty differentiates that gradient again, which PyTorch's own rule does very slowly.
-    """
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, kernel: Tensor, bias: Tensor | None, _outlet: Tensor) -> Tensor:
-        ctx.save_for_backward(kernel)
-        return functional.conv2d(x, kernel, bias, padding=_padding(kernel))
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, None, None, Tensor]:
-        if not ctx.needs_input_grad[0]:
-            return None, None, None, gradient
-        (kernel,) = ctx.saved_tensors
-        mirrored = kernel.transpose(0, 1).flip(-1).contiguous(memory_format=torch.channels_last)
-        return functional.conv2d(gradient, mirrored, padding=_padding(kernel)), None, None, gradient
-
-
-class _KernelGradient(torch.autograd.Function):
-    """The parameters' half of `_Convolve`: a node of its own, which autograd skips when it is not needed."""
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, kernel: Tensor, _bias: Tensor | None) -> Tensor:
-        ctx.save_for_backward(x, kernel)
-        return x.new_zeros(()).expand(len(x), len(kernel), *x.shape[2:])
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[None, Tensor | None, Tensor | None]:
-        x, kernel = ctx.saved_tensors
-        _, by_kernel, by_bias = torch.ops.aten.convolution_backward(
-            gradient,
-            x,
-            kernel,
-            bias_sizes=[len(kernel)],
-            stride=(1, 1),
-            padding=_padding(kernel),
-            dilation=(1, 1),
-            transposed=False,
-            output_padding=(0, 0),
-            groups=1,
-            output_mask=ctx.needs_input_grad,
-        )
-        return None, by_kernel, by_bias if ctx.needs_input_grad[2] else None
-
-
 class FoldedConv(nn.Module):
     """A convolution with an odd number of taps and zero padding that multiplies the rate by `up` / `down`.
 
@@ -142,7 +70,7 @@ class FoldedConv(nn.Module):
         bias: bool = True,
     ) -> None:
         super().__init__()
-        self.out_channels = out_channels
+        self.out_channels, self.down = out_channels, down
         self.transposed = upsampling == "transposed"
         channels = (in_channels, out_channels) if self.transposed else (out_channels, in_channels)
         self.weight = nn.Parameter(torch.empty(*channels, taps))
@@ -159,12 +87,18 @@ class FoldedConv(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """[batch, time, in] → [batch, time × up / down, out]."""
-        return convolve_blocks(x, self._kernel(_working_type(x)), self.bias, self.out_channels)
+        if self.down > 1 and suits_product(x, len(x) * x.shape[1] // self.down, self.out_channels):
+            taps = self.weight.shape[2]  # a stride skips no taps, so nothing needs folding
+            windows = functional.pad(x, (0, 0, taps // 2, taps // 2)).unfold(1, taps, self.down)
+            return functional.linear(windows.flatten(2), self.weight.flatten(1), self.bias)
+        return convolve_blocks(x, self._kernel(working_type(x)), self.bias, self.out_channels)
 
     def _kernel(self, dtype: torch.dtype) -> Tensor:
-        """For one sound, folding costs more than convolving. So inference folds only changed weights."""
+        """For few sounds, folding costs more than convolving. So it is kept until the weights may change."""
         weight = self.weight.transpose(0, 1) if self.transposed else self.weight
-        if self.training or torch.is_grad_enabled() or self.weight.is_inference():
+        learning = torch.is_grad_enabled() or (self.training and self.weight.requires_grad)
+        if learning or self.weight.is_inference() or self.weight.is_meta:
+            self._kept = None  # a fused optimiser may follow, which leaves `_version` as it was
             return fold(weight, self.matrix)
         state = (self.weight.data_ptr(), self.weight._version, dtype)
         if self._kept is None or self._kept[0] != state:
@@ -216,47 +150,3 @@ class LongFilter(nn.Module):
         filtered = torch.fft.irfft(torch.fft.rfft(audio.float(), size) * response, size)
         filtered = filtered.narrow(-1, taps // 2, length)
         return filtered if self.bias is None else filtered + self.bias
-
-
-class _LeakyRelu(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, slope: float) -> Tensor:
-        y = functional.leaky_relu(x, slope)
-        ctx.save_for_backward(y)
-        ctx.slope = slope
-        return y
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        (y,) = ctx.saved_tensors
-        return torch.ops.aten.leaky_relu_backward(gradient, y.detach(), ctx.slope, True), None
-
-
-def leaky_relu(x: Tensor, slope: float) -> Tensor:
-    """Leaky ReLU for critics: in a penalty, PyTorch's own sends zeros back through the whole network."""
-    return _LeakyRelu.apply(x, slope)
-
-
-class _Window(torch.autograd.Function):
-    """Cut `length` samples out of each example, from its own start. Its gradient is a window too."""
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, starts: Tensor, length: int) -> Tensor:
-        ctx.starts, ctx.length, ctx.slack = starts, x.shape[1], x.shape[1] - length
-        channels = x.shape[2]
-        windows = x.flatten(1).unfold(1, length * channels, channels)  # [batch, start, length × channels]
-        return windows[torch.arange(len(x), device=x.device), starts].view(len(x), length, channels)
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
-        zeros = gradient.new_zeros(len(gradient), ctx.slack, gradient.shape[2])
-        padded = torch.cat([zeros, gradient, zeros], 1)
-        return _Window.apply(padded, ctx.slack - ctx.starts, ctx.length), None, None
-
-
-def phase_shuffle(x: Tensor, shifts: Tensor, limit: int) -> Tensor:
-    """Delay each example of [batch, time, channels] by its shift, within ±`limit`; the ends reflect."""
-    length = x.shape[1]
-    first, head, middle, tail, last = x.split([1, limit, length - 2 * limit - 2, limit, 1], 1)
-    reflected = torch.cat([head.flip(1), first, head, middle, tail, last, tail.flip(1)], 1)
-    return _Window.apply(reflected, limit - shifts, length)

@@ -5,7 +5,9 @@ import pytest
 import torch
 from torch.nn import functional
 
-from kickdist.models.convolutions import FoldedConv, LongFilter, Resampler, leaky_relu, phase_shuffle
+from kickdist.models import blocks
+from kickdist.models.convolutions import FoldedConv, LongFilter, Resampler
+from kickdist.models.critic_layers import leaky_relu, phase_shuffle
 
 
 @pytest.fixture(autouse=True)
@@ -37,6 +39,12 @@ def folded(*arguments, **options):
     [((1, 3), 2, 25), ((5, 1), 2, 25), ((16, 8), 4, 25), ((3, 2), 4, 3), ((2, 2), 1, 5)],
 )
 class TestFoldedConv:
+    @pytest.fixture(autouse=True, params=["product", "convolution", "convolution as on a GPU"])
+    def _route(self, request, monkeypatch):
+        monkeypatch.setattr(blocks, "ROWS_PER_OUTPUT", 10**6 if request.param == "product" else 0)
+        if "GPU" in request.param:
+            monkeypatch.setattr(torch.Tensor, "is_cpu", False)
+
     def test_strided(self, channels, factor, taps):
         layer = folded(*channels, taps, down=factor)
 
@@ -72,6 +80,18 @@ def test_inference_follows_changed_weights():
     layer.load_state_dict({"weight": 2 * layer.weight})
     with torch.no_grad():
         torch.testing.assert_close(layer(x), 2 * before)
+
+
+def test_passes_without_gradients_follow_a_fused_optimiser():
+    layer, x = FoldedConv(4, 4, 25, up=4), torch.randn(1, 16, 4)
+    optimiser = torch.optim.Adam(layer.parameters(), 0.1, fused=True)
+    for _ in range(2):
+        with torch.no_grad():
+            kept = layer.requires_grad_(False)(x)
+        fresh = layer.requires_grad_()(x)
+        torch.testing.assert_close(kept, fresh)
+        fresh.square().sum().backward()
+        optimiser.step()
 
 
 @pytest.mark.filterwarnings("ignore:Using padding='same' with even kernel")

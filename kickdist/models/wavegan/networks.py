@@ -11,7 +11,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.models.convolutions import FoldedConv, LongFilter, Resampler, leaky_relu, phase_shuffle
+from kickdist.models.convolutions import FoldedConv, LongFilter, Resampler
+from kickdist.models.critic_layers import leaky_relu, phase_shuffle
 from kickdist.models.wavegan.levels import LEVELS, BandLevels
 from kickdist.models.wavegan.settings import WaveGanSettings
 
