@@ -41,7 +41,7 @@ function hertzMark(hertz) {
 
 function timeMarks(length) {
   const stride = MILLISECOND_STRIDES.find((candidate) => length / candidate < 4);
-  const times = [stride, 2 * stride, 3 * stride].filter((time) => time < 0.85 * length);
+  const times = [stride, 2 * stride, 3 * stride].filter((time) => time < 0.75 * length);
   return times.map((time) => mark("time", `${time} ms`, time / length));
 }
 
