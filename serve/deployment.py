@@ -18,6 +18,7 @@ from serve.web.service import Service
 
 TARGET_REQUESTS = 4
 """Replicas are added while each has more requests than this."""
+FEWEST_PLACES = 32
 QUIET = {"log_level": "WARNING", "enable_access_log": False}
 
 
@@ -26,7 +27,8 @@ def replicas(options: Options, resources: Mapping[str, float]) -> serve.Deployme
     return serve.deployment(
         Replica,
         ray_actor_options={"num_cpus": options.cpus, "num_gpus": options.gpus},
-        max_ongoing_requests=2 * options.batch,  # one batch renders while the next gathers
+        # One batch renders while the next gathers. With too few places, Serve's router sleeps and retries.
+        max_ongoing_requests=max(2 * options.batch, FEWEST_PLACES),
         autoscaling_config={
             "min_replicas": options.min_replicas,
             "max_replicas": options.max_replicas or options.replicas_within(resources),

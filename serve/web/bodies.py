@@ -11,6 +11,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
 from kickdist.errors import unknown
+from kickdist.reports.tables import printable
 from serve.backend import Refusal
 from serve.web.schemas import MAX_JSON_BYTES, MAX_UPLOAD_BYTES
 
@@ -41,7 +42,7 @@ async def read_json(request: Request, schema: type[Body]) -> Body:
     too_large = Refusal(413, f"The body is over the limit of {MAX_JSON_BYTES:,} bytes.")
     content = await _read(request, MAX_JSON_BYTES, too_large)
     try:
-        return schema.model_validate_json(content.strip() or b"{}")
+        return schema.model_validate_json(content or b"{}")
     except ValidationError as error:
         problem = error.errors()[0]
     if not problem["loc"]:
@@ -79,7 +80,7 @@ async def _file_in(request: Request, body: bytes) -> tuple[bytes, str]:
             raise Refusal(422, "The form must hold a file in the field named file.", "file")
         if extra := next((name for name in form if name != "file"), None):
             raise Refusal(422, str(unknown("field", extra, ["file"])), extra)
-        return await file.read(), file.filename or UNNAMED
+        return await file.read(), printable(file.filename or UNNAMED)
     finally:
         await form.close()
 

@@ -4,16 +4,17 @@ import os
 import signal
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import pytest
 import yaml
-from clusters import CHECKOUT, free_port
+from clusters import CHECKOUT, free_port, wait_for
 from served import Server, announced_port, connect, metric, refusal, serving, status_of, unfinished
 
 from serve.web.schemas import MAX_UPLOAD_BYTES
+from tune.cluster import START_ATTEMPTS
 
 pytestmark = pytest.mark.cluster
 
@@ -29,6 +30,19 @@ def scratch():
 def answers(client):
     with suppress(httpx.TransportError):
         return client.get("/healthz").status_code == 200
+
+
+@contextmanager
+def started(command, folder, environment, client):
+    """For a command that, unlike ours, gives up when Ray is slow to start on a busy machine."""
+    for _ in range(START_ATTEMPTS):
+        with Server(command, folder, environment) as server:
+            wait_for(lambda: server.process.poll() is not None or answers(client), server.output)
+            if server.process.poll() is None:
+                yield server
+                return
+            assert "timed out during startup" in server.output(), server.output()
+    pytest.fail(server.output())
 
 
 def assert_serves_with_the_key_alone(url):
@@ -69,8 +83,7 @@ def test_serve_run_takes_the_config(tmp_path, scratch, loopback_environment):
     command = [Path(sys.executable).with_name("serve"), "run", "--address", "local", path]
     environment = loopback_environment | {"KICKDIST_API_KEY": KEY, "RAY_TMPDIR": str(scratch)}
     url = f"http://127.0.0.1:{port}"
-    with Server(command, tmp_path, environment) as server, connect(url) as client:
-        server.wait_until(lambda: answers(client))
+    with connect(url) as client, started(command, tmp_path, environment, client) as server:
         assert_serves_with_the_key_alone(url)
         declared = f"Authorization: Bearer {KEY}\r\nContent-Length: {MAX_UPLOAD_BYTES + 1}"
         with unfinished(url, "/v1/score", declared) as connection:

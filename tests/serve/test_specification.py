@@ -9,6 +9,8 @@ from local_service import running
 from playwright.sync_api import expect, sync_playwright
 from served import drum
 
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 SCHEMATHESIS_CONFIG = """
 # A schema can say neither which bytes are audio, nor that a seed and a count must fit together.
 [checks.positive_data_acceptance]
@@ -40,11 +42,13 @@ def test_the_document_names_the_models_and_their_controls(local):
     assert (controls["class"]["enum"], controls["drive"]["maximum"]) == (["kick", "hat"], 5)
 
 
+@pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
 def test_the_page_makes_a_sound_with_nothing_from_another_host(local):
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs the package chromium")
     fetched, errors = [], []
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET) as browser,
+    ):
         page = browser.new_page()
         page.set_default_timeout(120_000)
         page.on("request", lambda request: fetched.append(request.url))
