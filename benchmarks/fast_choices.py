@@ -23,6 +23,7 @@ CHOICES: dict[str, dict[str, Any]] = {
     "no-fading": {"schedule.fading": "none"},
     "no-growth": {"schedule.grow": False},
     "no-quality-loss": {"objective.quality_weight": 0},
+    "no-witness": {"objective.variety_weight": 0},
     "no-spectral-critic": {"objective.spectral_weight": 0},
     "layering": {"layering.share": 0.5, "layering.crossover_hz": (300, 600)},
 }

@@ -31,7 +31,7 @@ def python(site, script, cwd):
 
 def test_the_wheel_holds_every_file_of_the_packages(site):
     def files(root):
-        paths = (path for package in ("kickdist", "tune") for path in (root / package).rglob("*"))
+        paths = (path for package in ("kickdist", "serve", "tune") for path in (root / package).rglob("*"))
         return {path.relative_to(root) for path in paths if path.is_file() and path.suffix != ".pyc"}
 
     assert files(site) == files(CHECKOUT)

@@ -68,7 +68,7 @@ class Rows:
         rows = np.empty((len(indices), self._width), np.float32)
         for row, index in zip(rows, indices.tolist(), strict=True):
             self._file.seek(index * row.nbytes)
-            self._file.readinto(row)
+            self._file.readinto(row.data)
         return rows
 
 

@@ -17,6 +17,7 @@ from kickdist.models.fast.bands import BandPowers
 from kickdist.models.fast.instrument import Instrument, Moments, noise_table
 from kickdist.models.fast.sketch import Analyser
 from kickdist.models.fast.variants import Variants, upright
+from kickdist.models.fast.witness import Witness
 from kickdist.train import build_recipe
 
 NO_LABELS = torch.zeros(8, dtype=torch.long)
@@ -168,6 +169,20 @@ def test_the_quality_loss_rises_with_the_flaws_that_q_hears(recipe, patch):
     for flawed in (wobbling, ringing):
         assert recipe.quality_loss(flawed).mean() > recipe.quality_loss(clean).mean() + 0.1
         assert q(flawed) > q(clean)
+
+
+def test_the_witness_learns_which_kind_of_sound_each_class_lacks():
+    torch.manual_seed(0)
+    witness, labels = Witness(size=4, classes=2), torch.arange(64) % 2
+    optimiser = torch.optim.Adam(witness.parameters(), 0.012, (0.0, 0.99))
+    kinds = torch.tensor([[1.0, 0, 0, 0], [-1, 0, 0, 0]])
+    for _ in range(200):  # real sounds are of both kinds, and the fakes of class i only of kind i
+        optimiser.zero_grad()
+        witness.loss(kinds[torch.randint(2, (64,))], kinds[labels], labels).backward()
+        optimiser.step()
+    own, lacking = (witness(each, torch.arange(2)) for each in (kinds, kinds.flip(0)))
+    assert lacking.tolist() == pytest.approx([0.47, 0.47], abs=0.15)  # (1 - the kernel between kinds) / 2
+    assert own.tolist() == pytest.approx([-0.47, -0.47], abs=0.15)
 
 
 def test_polarity_does_not_matter():

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.data.corpus import Corpus
@@ -19,11 +19,13 @@ from kickdist.models.fast.settings import FastConfig
 from kickdist.models.fast.synth import FastSynth
 from kickdist.models.fast.variants import Variants
 from kickdist.models.fast.views import Views
+from kickdist.models.fast.witness import Witness
 from kickdist.recipe import Batch, Figures, Recipe, Step
 
 log = logging.getLogger(__name__)
 
 FEW_SOUNDS = 100
+CALIBRATION_EXAMPLES = 256
 VIEW_NOISE = 0.1
 """About 1.7 dB on a band level: more than the chance ripple by which real noise would give itself away."""
 
@@ -38,7 +40,8 @@ class FastRecipe(Recipe):
         self.synth, self.generator = synth, synth.generator
         self.sketcher, self.views, self.quality_loss = Sketcher(), Views(), QualityLoss()
         self.critic = Critic(config.model, np.concatenate(list(self.views.hz.values())), len(classes))
-        self.networks = {"generator": self.generator, "critic": self.critic}
+        self.witness = Witness(len(self.views.hz["levels"]), len(classes))
+        self.networks = {"generator": self.generator, "critic": nn.ModuleList([self.critic, self.witness])}
 
     def optimiser(self, name: str) -> torch.optim.Optimizer:
         return self.config.optimiser.adam(name, self.networks[name])
@@ -59,7 +62,10 @@ class FastRecipe(Recipe):
             for _ in hz
         ]
         self.scale = torch.tensor(scale, device=device)
-        self.centres = torch.tensor(self.real.centres(), device=device)
+        centres = self.real.centres()
+        self.centres = torch.tensor(centres, device=device)
+        some = self.real.take(np.linspace(0, self.real.count - 1, CALIBRATION_EXAMPLES).astype(int))
+        self.witness.calibrate((some.views - centres[some.labels]) * scale)
 
     def step(self, step: Step) -> None:
         # Rendering is most of the cost, so the critic learns from the pairs that the generator just saw.
@@ -86,6 +92,9 @@ class FastRecipe(Recipe):
             self.critic(each, labels, step.stage, step.alpha) for each in (real, fake)
         )
         loss = functional.softplus(real_scores - fake_scores).mean()
+        if self._is_whole(step):
+            with batch.full_precision():
+                loss = loss - self.objective.variety_weight * self.witness(fake, labels).mean()
         return loss + self.objective.quality_weight * flaws, {"quality_loss": flaws}
 
     def _critic_loss(
@@ -101,7 +110,14 @@ class FastRecipe(Recipe):
             figures["gradient_penalty"] = batch.input_gradient(scores, views).square().sum(1).mean()
             weight = self.objective.penalty_weight * self.objective.penalty_every
             loss = loss + weight * figures["gradient_penalty"]
+        if self._is_whole(step):
+            with batch.full_precision():
+                loss = loss + self.witness.loss(*views.detach().chunk(2), labels[: batch.size])
         return loss, figures
+
+    def _is_whole(self, step: Step) -> bool:
+        """Whether the sounds have all their bands, so that the witness can compare them with real ones."""
+        return step.stage == len(self.stages) - 1 and step.alpha == 1
 
     def _shown(self, views: Tensor, labels: Tensor, batch: Batch) -> Tensor:
         """Relative to the class's mean, so that a kick in place of a hat stands out from the first step."""

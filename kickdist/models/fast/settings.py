@@ -26,6 +26,8 @@ class ObjectiveSettings(Settings):
     """The penalties are applied once in this many steps, that many times as strongly."""
     quality_weight: NonNegativeFloat = 0.1
     """Weight of a differentiable stand-in for Q in the generator's loss."""
+    variety_weight: NonNegativeFloat = 20.0
+    """Weight of the witness, which draws the generator towards kinds of sound that it makes too rarely."""
     spectral_weight: NonNegativeFloat = 0.6
     """How strongly the critic sees band levels; 0 leaves it the envelope and the waveform."""
     envelope_weight: NonNegativeFloat = 3.0
