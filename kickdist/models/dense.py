@@ -9,6 +9,11 @@ from torch.nn import functional
 LEAK = 0.2
 
 
+def row_by_row(x: Tensor, matrix: Tensor) -> Tensor:
+    """`x @ matrix`, with each row rounded as it would be alone. An oscillator's phase magnifies rounding."""
+    return torch.bmm(x[:, None], matrix.expand(len(x), -1, -1))[:, 0]
+
+
 class Dense(nn.Module):
     """Weights are stored at unit variance and scaled in use, so Adam moves every layer at one pace."""
 
@@ -19,7 +24,9 @@ class Dense(nn.Module):
         self.scale = gain / math.sqrt(inputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return torch.addmm(self.bias, x, self.weight, alpha=self.scale)
+        if self.training:
+            return torch.addmm(self.bias, x, self.weight, alpha=self.scale)
+        return torch.add(self.bias, row_by_row(x, self.weight), alpha=self.scale)
 
 
 class Residual(nn.Module):

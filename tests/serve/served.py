@@ -25,7 +25,7 @@ from kickdist.models.registry import system_of
 from kickdist.synth import Control, Synth
 from kickdist.synthesis.model import Model
 
-ROUNDING = 0.01
+ROUNDING = 1e-3
 """The most that a sample may differ from the command line's. An oscillator's phase sums rounding errors."""
 CURSED_SEED = 13
 

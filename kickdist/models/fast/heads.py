@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import RATE
-from kickdist.models.dense import Dense
+from kickdist.models.dense import Dense, row_by_row
 from kickdist.models.fast import layout
 from kickdist.models.fast.layout import ATTACK, TONE_POINTS
 from kickdist.models.tables import Tables
@@ -47,7 +47,8 @@ class Curves(Tables):
         self.head = Dense(width, len(self.basis), HEAD_GAIN)
 
     def forward(self, hidden: Tensor) -> Tensor:
-        return self.head(hidden).mm(self.basis).view(self.shape)
+        product = torch.mm if self.training else row_by_row
+        return product(self.head(hidden), self.basis).view(self.shape)
 
 
 class Falls(Tables):
