@@ -84,6 +84,14 @@ def test_generator_equals_its_plain_form(stage, upsampling):
     assert_same_with_gradients(generator(latents, stage), generator, plain(latents, stage), plain)
 
 
+def test_a_batch_that_is_split_gives_the_same_sounds(monkeypatch):
+    monkeypatch.setattr("kickdist.models.wavegan.networks.CACHED_VALUES", 5000)
+    generator, latents = Generator(WaveGanSettings(width=1)), torch.rand(5, 8)
+    with torch.no_grad():
+        split = generator(latents)
+    torch.testing.assert_close(split, generator(latents))
+
+
 @pytest.mark.parametrize(("stage", "sigmoid"), [(1, True), (4, False)])
 def test_penalised_critic_loss_equals_its_plain_form(stage, sigmoid):
     settings = WaveGanSettings(width=2, critic_sigmoid=sigmoid)

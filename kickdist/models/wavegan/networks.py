@@ -30,6 +30,8 @@ SHUFFLED_LAYERS = 4
 CRITIC_LEAK = 0.2
 OUTPUT_START = 0.2
 """Scale of the last layer's first weights: small enough that tanh starts unsaturated."""
+CACHED_VALUES = 2**20
+"""Signals up to this size stay in a CPU's cache, and need no fresh pages from the system."""
 ENVELOPE_POINTS = 32
 """One every 24 ms."""
 LEVEL_FEATURES = 128
@@ -85,10 +87,16 @@ class Generator(nn.Module):
     def _audio(self, latents: Tensor, stage: int) -> Tensor:
         share = _dense_share(stage)
         x = functional.linear(latents, self.dense.weight[share], self.dense.bias[share])
-        x = x.view(len(latents), FRAMES, -1)  # [batch, time, channels]
-        for index in reversed(range(FIRST_LAYERS + stage)):
-            x = self.layers[index](self.activation(x))
+        x = self._convolve(x.view(len(latents), FRAMES, -1), FIRST_LAYERS + stage)
         return self.filter(self.envelope(x.squeeze(2).float().tanh()))
+
+    def _convolve(self, x: Tensor, layers: int) -> Tensor:
+        """[batch, time, channels] through the last `layers`. A CPU splits the batch as the signals grow."""
+        if not layers:
+            return x
+        if x.is_cpu and not torch.is_grad_enabled() and len(x) > 1 and x.numel() > CACHED_VALUES:
+            return torch.cat([self._convolve(half, layers) for half in x.chunk(2)])
+        return self._convolve(self.layers[layers - 1](self.activation(x)), layers - 1)
 
 
 class Critic(nn.Module):
