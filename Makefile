@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-cluster lint
 
 install: .venv/.installed
 
@@ -11,7 +12,11 @@ demo: .venv/.installed
 	$(BIN)/kickdist generate runs/demo --seed 0 --best-of 4 --out out/demo --overwrite
 
 test: .venv/.installed-dev
-	$(BIN)/pytest
+	$(PYTEST) -m 'not cluster'
+
+# Real ranks, Ray and Slurm. Slurm's tests need root, and tests/tools/loopback-only around this.
+test-cluster: .venv/.installed-dev
+	$(PYTEST) -m cluster
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -15,6 +15,8 @@ from torch import Tensor, nn
 FEATURES = 512
 BANDWIDTHS = (1.0, 0.5)
 """Of the Gaussian kernels, in median distances between real sounds."""
+LEAST_DISTANCE = 15.0
+"""Somewhat under that of a varied folder of kicks. Narrower kernels give steep gradients that are mostly noise."""
 PACE = 0.5
 """Scales the weights, so that at the critic's learning rate they average some 50 batches."""
 
@@ -33,7 +35,7 @@ class Witness(nn.Module):
         self.distance = 1.0
 
     def calibrate(self, real: np.ndarray) -> None:
-        self.distance = float(np.median(pdist(real[:, : len(self.directions)]))) or 1.0
+        self.distance = max(float(np.median(pdist(real[:, : len(self.directions)]))), LEAST_DISTANCE)
 
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:
         """[batch]: higher where real sounds of the class are denser than generated ones."""
