@@ -111,8 +111,9 @@ class FastRecipe(Recipe):
             weight = self.objective.penalty_weight * self.objective.penalty_every
             loss = loss + weight * figures["gradient_penalty"]
         if self._is_whole(step):
+            real, fake = views.detach().chunk(2)
             with batch.full_precision():
-                loss = loss + self.witness.loss(*views.detach().chunk(2), labels[: batch.size])
+                loss = loss + self.witness.loss(real, fake, labels[: batch.size])
         return loss, figures
 
     def _is_whole(self, step: Step) -> bool:

@@ -16,7 +16,7 @@ FEATURES = 512
 BANDWIDTHS = (1.0, 0.5)
 """Of the Gaussian kernels, in median distances between real sounds."""
 LEAST_DISTANCE = 15.0
-"""Somewhat under that of a varied folder of kicks. Narrower kernels give steep gradients that are mostly noise."""
+"""A little under that of a varied folder of kicks. Narrower kernels give steep, noisy gradients."""
 PACE = 0.5
 """Scales the weights, so that at the critic's learning rate they average some 50 batches."""
 
