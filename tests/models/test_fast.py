@@ -136,6 +136,15 @@ def test_variants_are_the_same_on_any_number_of_threads_and_a_cut_cache_is_made_
     assert np.array_equal(*tables)
 
 
+def test_the_generator_aims_at_the_levels_of_the_sounds_and_not_of_their_variants(tmp_path):
+    corpus, recipe = load_corpus(write_kicks(tmp_path, 5)), build_recipe(resolve({"size": "tiny"}), ())
+    recipe.prepare(corpus)
+    levels = slice(recipe.views.levels)
+    plain = recipe.views(Analyser()(torch.from_numpy(corpus.take(range(5))))).mean(0)[levels]
+    torch.testing.assert_close(recipe.aims[0, levels], plain, atol=1e-3, rtol=0)
+    assert (recipe.centres[0, levels] - plain).abs().max() > 0.01
+
+
 def test_training_sees_what_generation_plays(recipe, patch):
     sketched = recipe.views(recipe.sketcher(patch, 800))
     heard = recipe.views(Analyser()(Instrument()(patch, [800] * 8)))

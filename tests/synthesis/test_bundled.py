@@ -25,7 +25,7 @@ def test_generate_needs_no_model(cli, tmp_path):
 
 def test_seeds_keep_their_sounds(kick):
     """Users note seeds down, so only new weights may change these samples."""
-    samples = [[0.3065, 0.8528, 0.655], [0.5734, -0.4095, 0.4539], [0.744, -0.7343, 0.3658]]
+    samples = [[0.6792, 0.2927, -0.0014], [0.2954, -0.2854, -0.2716], [0.4309, -0.6774, 0.4891]]
     np.testing.assert_allclose(kick.generate(3)[:, [40, 400, 2000]], samples, atol=1e-3)
 
 

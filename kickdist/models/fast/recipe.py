@@ -63,7 +63,10 @@ class FastRecipe(Recipe):
         ]
         self.scale = torch.tensor(scale, device=device)
         centres = self.real.centres()
-        self.centres = torch.tensor(centres, device=device)
+        # Filtering raises a limited kick's peak, so variants are quieter for their peak than their sources.
+        # The generator aims at the sources' levels.
+        aims = np.c_[self.real.centres(plain=True)[:, : self.views.levels], centres[:, self.views.levels :]]
+        self.centres, self.aims = (torch.tensor(each, device=device) for each in (centres, aims))
         some = self.real.take(np.linspace(0, self.real.count - 1, CALIBRATION_EXAMPLES).astype(int))
         self.witness.calibrate((some.views - centres[some.labels]) * scale)
 
@@ -83,10 +86,10 @@ class FastRecipe(Recipe):
         with batch.full_precision():
             patch = self.generator(latents, labels, step.stage, step.alpha)
             sketch = self.sketcher(patch, batch.shared_integer(NOISE_OFFSETS))
-            fake = self._shown(self.views(sketch), labels, batch)
+            fake = self._shown(self.views(sketch), self.aims[labels], batch)
             # Q describes kicks, so it counts for a class as far as the class's sounds are like them.
             flaws = (self.quality_loss(patch) * batch.tensor(examples.kick_like)).mean()
-        real = self._shown(batch.tensor(examples.views), labels, batch)
+        real = self._shown(batch.tensor(examples.views), self.centres[labels], batch)
         pairs.append((torch.cat([real, fake.detach()]), labels.repeat(2)))
         real_scores, fake_scores = (
             self.critic(each, labels, step.stage, step.alpha) for each in (real, fake)
@@ -120,6 +123,6 @@ class FastRecipe(Recipe):
         """Whether the sounds have all their bands, so that the witness can compare them with real ones."""
         return step.stage == len(self.stages) - 1 and step.alpha == 1
 
-    def _shown(self, views: Tensor, labels: Tensor, batch: Batch) -> Tensor:
+    def _shown(self, views: Tensor, centres: Tensor, batch: Batch) -> Tensor:
         """Relative to the class's mean, so that a kick in place of a hat stands out from the first step."""
-        return (views - self.centres[labels]) * self.scale + VIEW_NOISE * batch.normal(self.views.size)
+        return (views - centres) * self.scale + VIEW_NOISE * batch.normal(self.views.size)

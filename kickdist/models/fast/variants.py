@@ -23,7 +23,7 @@ from kickdist.models.fast.views import Views
 
 log = logging.getLogger(__name__)
 
-ANALYSIS_VERSION = 3
+ANALYSIS_VERSION = 4
 """Raise this when variants, sketches or views change, so that cached ones are made again."""
 MOST_PER_SOUND = 128
 BASS_HZ = 150
@@ -31,7 +31,7 @@ TILT_HZ = 700
 """Where the highs that a variant changes begin."""
 TAIL = 1 - np.exp(-np.arange(LENGTH, dtype=np.float32) / (0.15 * RATE))
 """How much of a change in decay has taken effect at each sample."""
-CENTRE_EXAMPLES = 1024
+CENTRE_EXAMPLES = 8192
 ANALYSIS_BATCH = 16
 BATCHES_PER_WAVE = 16
 """For each thread. Results are collected wave by wave, so they never pile up in memory."""
@@ -48,7 +48,8 @@ class Variants:
 
     def __init__(self, corpus: Corpus, config: FastConfig, size: int) -> None:
         self.count = len(corpus) * min(math.ceil(config.variants.count / len(corpus)), MOST_PER_SOUND)
-        self._labels = np.repeat(corpus.labels, self.count // len(corpus))
+        self._per_sound = self.count // len(corpus)
+        self._labels = np.repeat(corpus.labels, self._per_sound)
         self._centres_shape = (max(len(corpus.classes), 1), size)
         key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
         self._rows = cached_rows(
@@ -61,17 +62,18 @@ class Variants:
         rows = self._rows.take(indices)
         return Examples(rows[:, 1:], self._labels[indices], rows[:, 0])
 
-    def centres(self) -> np.ndarray:
-        """[classes, size]: the mean views of each class."""
+    def centres(self, plain: bool = False) -> np.ndarray:
+        """[classes, size]: the mean views of each class's variants, or of its sounds as they are."""
         centres = np.zeros(self._centres_shape, np.float32)
         for label in np.unique(self._labels):
-            rows = np.flatnonzero(self._labels == label)
-            centres[label] = self.take(rows[:: math.ceil(len(rows) / CENTRE_EXAMPLES)]).views.mean(0)
+            rows = np.flatnonzero(self._labels == label).reshape(-1, self._per_sound)  # [sounds, variants]
+            rows = rows[:: math.ceil(rows.size / CENTRE_EXAMPLES), : 1 if plain else None]
+            centres[label] = self.take(rows.flatten()).views.mean(0)
         return centres
 
 
 def _analyse(corpus: Corpus, config: FastConfig, count: int) -> Iterator[np.ndarray]:
-    """Rows of a kick-likeness and views. Each sound's variants follow one another."""
+    """Rows of a kick-likeness and views. Each sound comes as it is, and then its variants."""
     per_sound = count // len(corpus)
     examples = layering.Examples(corpus, config.layering, config.seed)
     log.info("Analysing %d variants of the sounds.", count)
@@ -81,15 +83,19 @@ def _analyse(corpus: Corpus, config: FastConfig, count: int) -> Iterator[np.ndar
     def plain(index: int) -> _Source:
         return _Source.of(corpus[index])
 
-    def source(row: int, random: np.random.Generator) -> _Source:
-        layered = examples.layered(int(corpus.labels[row // per_sound]), random)
-        return plain(row // per_sound) if layered is None else _Source.of(layered)
+    def variant(row: int, random: np.random.Generator) -> _Source:
+        index, number = divmod(row, per_sound)
+        if number == 0 and per_sound > 1:
+            return plain(index)
+        layered = examples.layered(int(corpus.labels[index]), random)
+        source = plain(index) if layered is None else _Source.of(layered)
+        return source._replace(sound=vary(source.sound, config.variants, random))
 
     def analyse(start: int) -> np.ndarray:
         random = np.random.default_rng([config.seed, start])
-        sources = [source(row, random) for row in range(count)[start : start + ANALYSIS_BATCH]]
-        varied = np.array([vary(each.sound, config.variants, random) for each in sources], np.float32)
-        return np.c_[[each.kick_like for each in sources], views(analyser(torch.from_numpy(varied))).numpy()]
+        variants = [variant(row, random) for row in range(count)[start : start + ANALYSIS_BATCH]]
+        sounds = torch.from_numpy(np.array([fit_length(each.sound) for each in variants], np.float32))
+        return np.c_[[each.kick_like for each in variants], views(analyser(sounds)).numpy()]
 
     yield from _in_threads(analyse, range(0, count, ANALYSIS_BATCH))
 

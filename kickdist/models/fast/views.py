@@ -78,6 +78,8 @@ class Views(Tables):
             "waveform": np.repeat([RATE / 2, 2000], [ATTACK, 256]),
         }
         self.size = sum(map(len, self.hz.values()))
+        self.levels = self.size - len(self.hz["waveform"])
+        """The first so many figures are levels of some kind."""
 
     def forward(self, sketch: Sketch) -> Tensor:
         start = sketch.attack @ self.attack_to_body
