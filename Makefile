@@ -15,8 +15,9 @@ test: .venv/.installed-dev
 	$(PYTEST) -m 'not cluster'
 
 # Real ranks, Ray and Slurm. Slurm's tests need root, and tests/tools/loopback-only around this.
+# The longest files come first, so that both workers end together.
 test-cluster: .venv/.installed-dev
-	$(PYTEST) -m cluster
+	$(PYTEST) -m cluster --no-loadscope-reorder tests/tune tests/cluster tests/serve
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -34,6 +34,13 @@ def interleaved(rounds: int, *contenders: Work) -> list[Cost]:
     return [Cost(statistics.median(times), peak) for *times, peak in zip(*turns, memory, strict=True)]
 
 
+def once(work: Work) -> Cost:
+    """For work that is too long to repeat, and already warm."""
+    times: list[float] = []
+    peak = added_bytes(lambda: times.append(seconds_of(work)))
+    return Cost(times[0], peak)
+
+
 def seconds_of(work: Work) -> float:
     start = time.perf_counter()
     work()

@@ -18,7 +18,7 @@ from unittest.mock import patch
 import numpy as np
 import torch
 import typer
-from measuring import Cost, Work, in_fresh_process, interleaved, seconds_of
+from measuring import Cost, Work, in_fresh_process, interleaved, once, seconds_of
 from plain_quality import plain_quality
 from plain_wavegan import PlainGenerator, PlainTraining
 from torch.utils.flop_counter import FlopCounterMode
@@ -106,7 +106,7 @@ def quality(data: Path | None) -> None:
         for file, sound in zip(files, itertools.cycle(load_corpus(data))):
             write_wav(file, without_padding(sound))
         gap = np.median([abs(plain_quality(f) - kickdist.quality(kickdist.read(f)).q) for f in files[:50]])
-        costs = interleaved(1, lambda: list(map(plain_quality, files)), partial(score_files, files))
+        costs = once(lambda: list(map(plain_quality, files))), once(partial(score_files, files))
     ratio(f"Q over 1,000 files (median difference {gap:.2f})", *costs)
 
 
