@@ -11,6 +11,7 @@ from typing import Annotated
 import numpy as np
 import soundfile
 import typer
+from joblib.externals.loky import get_reusable_executor
 from measuring import in_fresh_process, resident_bytes, seconds_of
 
 from kickdist.audio import RATE
@@ -30,6 +31,7 @@ def write_kicks(folder: Path, count: int) -> None:
 
 def measure(folder: Path) -> str:
     first, again = (seconds_of(lambda: load_corpus(folder)) for _ in range(2))
+    get_reusable_executor().shutdown()  # idle workers would keep this process for minutes
     count = sum(1 for _ in load_corpus(folder))
     each, megabytes = 1000 * first / count, resident_bytes("VmHWM") / 1e6
     return f"| {count:,} | {first:.1f} s | {each:.2f} ms | {again:.2f} s | {megabytes:.0f} MB |"
