@@ -56,7 +56,20 @@ class ScheduleSettings(Settings):
     eta_floor: float = Field(0.1, gt=0, le=1)
     """Share of the learning rate at which an `eta` fade starts."""
     cooldown: float = Field(0.0, ge=0, le=1)
-    """Last share of the run, over which the learning rates fall linearly to zero."""
+    """Last share of the run, or of each of its phases, over which the learning rates fall linearly to zero."""
+
+
+class LatentSettings(Settings):
+    sounds: NonNegativeInt = 1024
+    """Generated sounds that the latent tools are fitted to when a run ends; 0 leaves the tools out."""
+    faders: int = Field(5, ge=0, le=16)
+    """Principal directions that become controls."""
+    layer_faders: bool = False
+    """Offer each fader for each layer as well."""
+    timbre: bool = True
+    """Fit a knob for each timbral feature, unless the model has its own."""
+    refinement_steps: NonNegativeInt = 40
+    """Steps of optimisation that improve on the encoder's guess when a sound is inverted."""
 
 
 class Config(Settings):
@@ -74,6 +87,7 @@ class Config(Settings):
     layering: LayeringSettings = LayeringSettings()
     train: TrainSettings
     schedule: ScheduleSettings = ScheduleSettings()
+    latent: LatentSettings = LatentSettings()
 
     def toml(self) -> str:
         """Every setting but `out`, so that the text describes the same run wherever it is kept."""

@@ -98,6 +98,9 @@ class Recipe(ABC):
     """Everything that is trained, by name."""
     stages: Sequence[str]
     """A label for each stage of growth."""
+    phase_starts: Sequence[int] = ()
+    """Stages that turn to other networks, such as an encoder. Each phase has a cooldown of its own, does
+    not fade in, and starts from the synth's averaged weights."""
     batch_multiple: int = 1
     """A pass must hold a multiple of this many examples."""
 
@@ -112,6 +115,9 @@ class Recipe(ABC):
     @abstractmethod
     def step(self, step: Step) -> None:
         """Train for one step, through `step.update`."""
+
+    def calibrate(self, synth: Synth) -> None:  # noqa: B027 (most recipes have nothing to do)
+        """Fit the buffers of the averaged `synth` to its weights, just before it is judged and saved."""
 
 
 @dataclass(frozen=True)

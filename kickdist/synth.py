@@ -11,6 +11,8 @@ from torch import Tensor, nn
 from kickdist.errors import KickdistError
 
 ControlValues = Mapping[str, float | str]
+CLASS = "class"
+"""The name of the menu by which a synth with classes is asked for one."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Control:
     choices: tuple[str, ...] = ()
     pad: str | None = None
     """Two knobs that name the same pad are its x and y axes, in the order in which they are declared."""
+    label: str | None = None
+    """A word or two to show in place of the name."""
+    group: str | None = None
+    """A heading for controls that belong together."""
 
     def parse(self, value: float | str) -> float | str:
         """Check a value that a user gave, as text or as a number."""
@@ -61,3 +67,28 @@ class Synth(nn.Module, ABC):
 
         `controls[i]` holds checked values for sound i. A sound depends on its own seed and controls alone.
         """
+
+
+class LatentSynth(Synth):
+    """A synth whose sounds are points in a space. That gives it faders, inversion, variations and morphs.
+
+    A point is a *style*, [layers, width]. A blend of two styles must be a style too.
+    """
+
+    layers: tuple[str, ...] = ("all",)
+    """A name for each row of a style, from the coarsest to the finest."""
+
+    @abstractmethod
+    def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        """Each seed's style, [len(seeds), layers, width]. Of the controls, only the class counts here."""
+
+    @abstractmethod
+    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        """As `render`, from any styles. The seeds decide only noise, and all other controls apply here."""
+
+    def encode(self, sounds: Tensor) -> Tensor | None:
+        """Styles for [batch, LENGTH] one-shots, or None if the synth has no encoder of its own."""
+        return None
+
+    def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        return self.synthesise(self.styles(seeds, controls), seeds, controls)

@@ -21,7 +21,7 @@ def tiny(out, data, preset="fast", **settings):
     """A config; a double underscore in a keyword stands for the dot."""
     chosen = {key.replace("__", "."): value for key, value in settings.items()}
     base = {"preset": preset, "size": "tiny", "out": out, "data.folder": data, "train.evaluation_sounds": 4}
-    return resolve(base, chosen)
+    return resolve(base, {"latent.sounds": 0}, chosen)
 
 
 def records(run, kind):

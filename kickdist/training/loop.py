@@ -57,7 +57,7 @@ class Loop:
         checkpoint: Checkpoint | None,
     ) -> None:
         self.config, self.recipe, self.corpus, self.folder, self.ranks = config, recipe, corpus, folder, ranks
-        self.schedule = Schedule(config.schedule, len(recipe.stages))
+        self.schedule = Schedule(config.schedule, len(recipe.stages), recipe.phase_starts)
         self.trainer = Trainer(recipe, config, ranks)
         self.state = (
             checkpoint.state if checkpoint else State(corpus=corpus.fingerprint, config=config.toml())
@@ -164,6 +164,7 @@ class Loop:
         if self.progress >= 1:  # however short the run was, it ends at the full rate
             self.state.stage = synth.stage = len(self.recipe.stages) - 1
             synth.alpha = 1.0
+        self.recipe.calibrate(synth)
         record = self._where() | self.judge.evaluate(synth, self.state.step)
         self.logs.write("evaluation", record)
         log.info(

@@ -13,7 +13,7 @@ from kickdist.training.trainer import Trainer
 
 def describe(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> str:
     """The plan, as TOML that `--config` accepts, with the figures in comments. It uses up `recipe`."""
-    schedule = Schedule(config.schedule, len(recipe.stages))
+    schedule = Schedule(config.schedule, len(recipe.stages), recipe.phase_starts)
     length, unit = (
         (config.train.steps, "steps") if config.train.steps else (config.train.minutes or 0, "minutes")
     )

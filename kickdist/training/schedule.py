@@ -1,8 +1,9 @@
 """Stages, fades and the cooldown, as functions of a run's progress from 0 to 1."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from kickdist.config import ScheduleSettings
 from kickdist.errors import KickdistError
@@ -18,23 +19,31 @@ class Position:
 
 
 class Schedule:
-    def __init__(self, settings: ScheduleSettings, stages: int) -> None:
-        lengths = settings.stage_lengths if settings.grow else (0.0,) * (stages - 1) + (1.0,)
+    def __init__(self, settings: ScheduleSettings, stages: int, phase_starts: Sequence[int] = ()) -> None:
+        lengths = list(settings.stage_lengths if settings.grow or phase_starts else (1.0,) * stages)
         if len(lengths) != stages:
             raise KickdistError(
                 f"schedule.stage_lengths needs {stages} numbers for this preset, not {len(lengths)}."
             )
+        edges = [0, *phase_starts, stages]
+        if not settings.grow:  # the last stage of each phase takes all its time
+            for first, end in pairwise(edges):
+                lengths[first:end] = [0.0] * (end - first - 1) + [sum(lengths[first:end])]
         self.settings = settings
         self.bounds = [bound / sum(lengths) for bound in accumulate(lengths, initial=0.0)]
         """Stage i lasts from `bounds[i]` to `bounds[i + 1]`."""
+        self._phase_bounds = [self.bounds[edge] for edge in edges]
 
     def at(self, progress: float) -> Position:
         settings = self.settings
         stage = bisect_right(self.bounds[:-1], progress) - 1
         start, end = self.bounds[stage : stage + 2]
-        # The stage that a run starts with has nothing to fade from.
-        faded = min((progress - start) / (end - start) / settings.fade_fraction, 1.0) if start else 1.0
+        phase = bisect_right(self._phase_bounds[:-1], progress) - 1
+        phase_start, phase_end = self._phase_bounds[phase : phase + 2]
+        faded = min((progress - start) / (end - start) / settings.fade_fraction, 1.0)
+        if start == phase_start:  # there is nothing to fade from
+            faded = 1.0
         eta = settings.eta_floor + (1 - settings.eta_floor) * faded if settings.fading == "eta" else 1.0
         if settings.cooldown:
-            eta *= min((1 - progress) / settings.cooldown, 1.0)
+            eta *= min((phase_end - progress) / (phase_end - phase_start) / settings.cooldown, 1.0)
         return Position(stage, faded if settings.fading == "alpha" else 1.0, eta)

@@ -44,6 +44,8 @@ class Trainer:
                 group["lr"] = rate * position.eta
         for synth in (self.recipe.synth, self.average):
             synth.stage, synth.alpha = position.stage, position.alpha
+        if position.stage in self.recipe.phase_starts and not steps_in_stage:
+            self._adopt_average()
         updates = count()
 
         def update(name: str, objective: Callable[[Batch], tuple[Tensor, Figures]]) -> None:
@@ -74,6 +76,12 @@ class Trainer:
         self.ranks.average([each.grad for each in self._parameters[name] if each.grad is not None])
         self.optimisers[name].step()
         self.optimisers[name].zero_grad()
+
+    @torch.no_grad()
+    def _adopt_average(self) -> None:
+        for name, live in self._live.items():
+            if isinstance(live, torch.nn.Parameter):
+                live.copy_(self._averaged[name])
 
     @torch.no_grad()
     def _follow(self, half_life: float) -> None:

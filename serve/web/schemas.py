@@ -49,6 +49,8 @@ class ControlFacts(BaseModel):
     high: float
     choices: list[str]
     pad: str | None = Field(description="Two knobs that name the same pad are its x and y axes.")
+    label: str | None = Field(description="A word or two to show in place of the name.")
+    group: str | None = Field(description="A heading for controls that belong together.")
 
 
 class ModelFacts(BaseModel):
