@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.shaping import without_padding
 from kickdist.metrics.timbre import spectra
 from kickdist.metrics.timbre.spectra import Floats, centroid, frequencies, log, share
 
@@ -14,7 +15,8 @@ RUMBLE_HZ = 20
 BASS_HZ = 500
 ABOVE_SUB_HZ = 100
 TREBLE_HZ = 2000
-FILTER_SIZE = 55296  # a fast FFT length that leaves the filters a quarter of a second to ring out
+RING_SAMPLES = 8192  # the filters have rung out, and the last frame has passed, this long after a sound
+FILTER_SIZES = (16384, 24576, 32768, 40960, 55296)  # fast FFT lengths
 
 BRIGHTNESS_FRAME = 2048
 LEAST_TREBLE_SHARE = 1e-10
@@ -37,8 +39,11 @@ class Bands(NamedTuple):
 
 def split(sound: Audio) -> Bands:
     """Filter before framing: what a frame's edges leak from the bass would drown a kick's treble."""
-    bands = fft.irfft(fft.rfft(sound, FILTER_SIZE) * _band_responses())[:, : len(sound)]
-    return Bands(*bands / np.abs(bands[0]).max())
+    needed = len(without_padding(sound)) + RING_SAMPLES
+    size = next(size for size in FILTER_SIZES if size >= needed)
+    bands = fft.irfft(fft.rfft(sound, size) * _band_responses(size))[:, : len(sound)]
+    bands /= np.abs(bands[0]).max()
+    return Bands(*bands)
 
 
 def brightness(bands: Bands) -> float:
@@ -93,10 +98,10 @@ def _response(kind: str, hz: float, size: int) -> np.ndarray:
 
 
 @cache
-def _band_responses() -> np.ndarray:
+def _band_responses(size: int) -> np.ndarray:
     edges = ("lowpass", BASS_HZ), ("highpass", ABOVE_SUB_HZ), ("highpass", TREBLE_HZ)
-    whole = _response("highpass", RUMBLE_HZ, FILTER_SIZE)
-    responses = np.stack([whole, *(whole * _response(kind, hz, FILTER_SIZE) for kind, hz in edges)])
+    whole = _response("highpass", RUMBLE_HZ, size)
+    responses = np.stack([whole, *(whole * _response(kind, hz, size) for kind, hz in edges)])
     return np.where(np.abs(responses) < 1e-12, 0, responses).astype(np.complex64)  # no denormal products
 
 

@@ -13,7 +13,7 @@ from kickdist.metrics.timbre.roughness import roughness
 from kickdist.metrics.timbre.warmth import warmth
 from kickdist.metrics.timbre.weightings import boominess, sharpness
 
-VERSION = 1
+VERSION = 2
 """Rises whenever a sound's features change, so that a cache of them can tell."""
 
 

@@ -19,7 +19,8 @@ FLOOR = 1e-12  # of the peak; anything less is silence, and its powers would be 
 
 TARGET_LUFS = -24
 BLOCK_TENTHS = 4  # ITU-R BS.1770 measures blocks of 0.4 s, every 0.1 s
-GATE = 0.1  # blocks with less of the mean power do not count
+SILENT_LUFS = -70  # quieter blocks do not count
+GATE = 0.1  # nor do those with less of the mean power of the rest
 LUFS_OFFSET = -0.691
 
 
@@ -43,6 +44,7 @@ def lufs(sound: Audio) -> float:
     traced[::2] += FLOOR  # keeps the filter out of denormal numbers, and silence finite
     tenths = np.square(sosfilt(_K_WEIGHTING, traced)).reshape(-1, RATE // 10).mean(axis=1)
     blocks = frames(tenths, BLOCK_TENTHS, 1).mean(axis=1)
+    blocks = blocks[blocks >= min(10 ** ((SILENT_LUFS - LUFS_OFFSET) / 10), blocks.max())]
     return LUFS_OFFSET + 10 * math.log10(blocks[blocks > GATE * blocks.mean()].mean())
 
 

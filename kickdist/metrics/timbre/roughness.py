@@ -16,7 +16,7 @@ SMOOTH = 0.01  # less beating than this rates 0
 # A frame of noise has hundreds of partials. Each is paired with its nearest eight above, and then with one
 # from the middle of each of these ever longer runs, which stands for its run.
 RUNS = np.array([1] * 8 + [3, 3, 5, 5, 7, 11, 17, 31])
-_STEPS = np.cumsum(RUNS) - RUNS // 2
+STEPS = np.cumsum(RUNS) - RUNS // 2
 FARTHEST = 8  # on the dissonance curve, whose peak is at 0.22; nothing beats from here on
 
 _WINDOW = np.hamming(FRAME + 2)[1:-1].astype(np.float32)
@@ -38,7 +38,7 @@ def _beating(partials: spectra.Peaks) -> float:
     frame, _, hz, height = partials
     scale = 0.24 / (0.0207 * hz + 18.96)  # Sethares's fit to Plomp and Levelt's curves
     total = 0.0
-    for step, run in zip(_STEPS, RUNS, strict=True):
+    for step, run in zip(STEPS, RUNS, strict=True):
         together = frame[step:] == frame[:-step]
         if not together.any():
             break
