@@ -23,6 +23,7 @@ def score(
         list[Path],
         typer.Argument(metavar="PATH...", readable=False, help="Audio files, or folders to search for them."),
     ],
+    timbre: Annotated[bool, typer.Option("--timbre", help="Add the seven timbral features.")] = False,
     format: Annotated[Format, typer.Option(help="How to print the figures.")] = Format.table,
     plot: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Draw what each part of Q saw, one PNG a sound.")
@@ -33,6 +34,9 @@ def score(
 
     Lower is better: a good kick scores below about 1. The parts are decay (q1), spectrum (q2), pitch (q3),
     distortion (q4) and loudness (q5).
+
+    The timbral features run from about 0 to 100: hardness, depth, brightness, roughness, boominess, warmth
+    and sharpness.
     """
     from rich.console import Console
     from rich.progress import Progress
@@ -50,7 +54,7 @@ def score(
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Scoring", total=len(files))
-        scores = score_files(files, draw, advance=lambda: progress.advance(task))
+        scores = score_files(files, draw, advance=lambda: progress.advance(task), with_timbre=timbre)
 
     print_rows(scores.rows(), format.value)
     for problem in scores.unreadable.values():

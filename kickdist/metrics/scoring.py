@@ -15,9 +15,11 @@ from kickdist.audio.finding import find_audio
 from kickdist.audio.reading import UnreadableAudio, read
 from kickdist.errors import KickdistError
 from kickdist.metrics.quality import Analysis, Quality, analyse
+from kickdist.metrics.timbre import Timbre, timbre
 
 # A process takes a second or two to start, so it must have at least that much work.
 FILES_PER_WORKER = 300
+TIMBRE_FILES_PER_WORKER = 80
 INSPECTED_FILES_PER_WORKER = 8  # drawing a picture takes far longer than scoring
 TASKS_PER_SHARE = 8  # such a share is handed out in this many parts, so that workers finish together
 
@@ -25,15 +27,24 @@ Inspect = Callable[[Path, Analysis], None]
 """Given each file's analysis, perhaps in another process, so it must be picklable."""
 
 
+@dataclass(frozen=True)
+class Score:
+    quality: Quality
+    timbre: Timbre | None  # None unless asked for
+
+    def figures(self) -> dict[str, object]:
+        return asdict(self.quality) | (self.timbre._asdict() if self.timbre else {})
+
+
 @dataclass
 class Scores:
     """Every file given is in one of the two, in the order given."""
 
-    scored: dict[Path, Quality] = field(default_factory=dict)
+    scored: dict[Path, Score] = field(default_factory=dict)
     unreadable: dict[Path, str] = field(default_factory=dict)  # a line that names the file and the cause
 
     def rows(self) -> list[dict[str, object]]:
-        return [{"file": str(file), **asdict(result)} for file, result in self.scored.items()]
+        return [{"file": str(file), **score.figures()} for file, score in self.scored.items()]
 
 
 def gather(paths: Iterable[Path]) -> list[Path]:
@@ -42,13 +53,18 @@ def gather(paths: Iterable[Path]) -> list[Path]:
 
 
 def score_files(
-    files: Sequence[Path], inspect: Inspect | None = None, advance: Callable[[], None] = lambda: None
+    files: Sequence[Path],
+    inspect: Inspect | None = None,
+    advance: Callable[[], None] = lambda: None,
+    with_timbre: bool = False,
 ) -> Scores:
     """Score each file that can be read, calling `advance` after every file."""
-    share = INSPECTED_FILES_PER_WORKER if inspect else FILES_PER_WORKER
+    share = TIMBRE_FILES_PER_WORKER if with_timbre else FILES_PER_WORKER
+    work = partial(_score, inspect, with_timbre)
+    outcomes = _map(work, files, INSPECTED_FILES_PER_WORKER if inspect else share)
     scores = Scores()
-    for file, outcome in zip(files, _map(partial(_score, inspect), files, share), strict=True):
-        if isinstance(outcome, Quality):
+    for file, outcome in zip(files, outcomes, strict=True):
+        if isinstance(outcome, Score):
             scores.scored[file] = outcome
         else:
             scores.unreadable[file] = outcome
@@ -65,19 +81,20 @@ def _is_open_folder(path: Path) -> bool:
     return os.access(path, os.R_OK) and path.is_dir()
 
 
-def _score(inspect: Inspect | None, file: Path) -> Quality | str:
+def _score(inspect: Inspect | None, with_timbre: bool, file: Path) -> Score | str:
     if _is_open_folder(file):
         return str(UnreadableAudio(file, "the folder holds no audio files"))
     try:
-        analysis = analyse(read(file))
+        sound = read(file)
     except UnreadableAudio as error:
         return str(error)
+    analysis = analyse(sound)
     if inspect:
         inspect(file, analysis)
-    return analysis.quality
+    return Score(analysis.quality, timbre(sound) if with_timbre else None)
 
 
-def _map(work: Callable[[Path], Quality | str], files: Sequence[Path], share: int) -> Iterator[Quality | str]:
+def _map(work: Callable[[Path], Score | str], files: Sequence[Path], share: int) -> Iterator[Score | str]:
     workers = min(_cores(), len(files) // share)
     if workers < 2:
         yield from map(work, files)

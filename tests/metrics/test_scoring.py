@@ -13,9 +13,12 @@ import numpy as np
 import pytest
 import soundfile
 
+from kickdist import read
 from kickdist.metrics import scoring
+from kickdist.metrics.timbre import timbre
 
 COLUMNS = ["file", "q", "q1", "q2", "q3", "q4", "q5", "fundamental_hz", "note"]
+TIMBRE_COLUMNS = ["hardness", "depth", "brightness", "roughness", "boominess", "warmth", "sharpness"]
 
 
 @pytest.fixture
@@ -45,6 +48,15 @@ def test_the_formats_show_the_same_figures(cli, pack):
     heading, first, _ = cli("score", pack).out.splitlines()
     assert heading.split() == COLUMNS
     assert f" {q:.3f} " in first
+
+
+def test_timbre_adds_its_features_to_every_format(cli, pack):
+    file = pack / "f/kick.wav"
+    [plain] = json.loads(cli("score", file, "--format", "json").out)
+    [row] = json.loads(cli("score", file, "--timbre", "--format", "json").out)
+    assert row == pytest.approx(plain | timbre(read(file))._asdict())
+    table, sheet = (cli("score", file, "--timbre", "--format", format).out for format in ("table", "csv"))
+    assert table.splitlines()[0].split() == sheet.splitlines()[0].split(",") == COLUMNS + TIMBRE_COLUMNS
 
 
 def test_unreadable_paths_are_named_and_the_rest_is_reported(cli, pack, tmp_path):
@@ -83,17 +95,17 @@ def test_plots_neither_collide_nor_overwrite(cli, pack, tmp_path):
 
 def test_workers_give_the_same_scores_in_the_same_order(pack, monkeypatch):
     files = scoring.gather([pack, Path("gone.wav")])
-    alone = scoring.score_files(files)
-    monkeypatch.setattr(scoring, "FILES_PER_WORKER", 1)
+    alone = scoring.score_files(files, with_timbre=True)
+    monkeypatch.setattr(scoring, "TIMBRE_FILES_PER_WORKER", 1)
     monkeypatch.setattr(scoring, "_cores", lambda: 2)
     monkeypatch.setattr(scoring, "analyse", None)  # so the work cannot be done in this process
-    together = scoring.score_files(files)
+    together = scoring.score_files(files, with_timbre=True)
     assert together.rows() == [pytest.approx(row) for row in alone.rows()]
     assert together.unreadable == alone.unreadable != {}
 
 
 def test_scoring_imports_neither_torch_nor_matplotlib(pack):
-    command = [sys.executable, "-X", "importtime", "-m", "kickdist", "score", pack]
+    command = [sys.executable, "-X", "importtime", "-m", "kickdist", "score", pack, "--timbre"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "kickdist.metrics.scoring" in imported
