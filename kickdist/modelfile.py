@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import safetensors.torch
 import torch
@@ -17,13 +17,22 @@ from kickdist import __version__
 from kickdist.config import Config
 from kickdist.errors import KickdistError
 from kickdist.files import write_file
-from kickdist.synth import Synth
+from kickdist.synth import Control, Synth
 
 FORMAT = "kickdist"
 FORMAT_VERSION = 1
 SUFFIX = ".safetensors"
 BEST_MODEL = f"best{SUFFIX}"
 """The model that a run folder or a search folder stands for."""
+FITTED = "latent/"
+"""Starts the names of the latent tools' tensors. No weight's name has a slash."""
+
+
+class Fitted(NamedTuple):
+    """The latent tools, as they are stored."""
+
+    tensors: dict[str, Tensor]
+    notes: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,7 @@ class ModelFile:
     """SHA-256 of the weights, in hexadecimal."""
     facts: dict[str, Any]
     """What training knew about the model, such as its step and scores."""
+    latent: Fitted | None
 
 
 class _Metadata(BaseModel):
@@ -53,25 +63,35 @@ class _Metadata(BaseModel):
     alpha: float = Field(ge=0, le=1)
     checksum: str
     facts: Json[dict[str, Any]]
+    latent: Json[dict[str, Any]] | None = None
 
 
 def write_model(
-    path: Path, synth: Synth, config: Config, classes: Sequence[str], facts: Mapping[str, object]
+    path: Path,
+    synth: Synth,
+    config: Config,
+    classes: Sequence[str],
+    facts: Mapping[str, object],
+    latent: Fitted | None = None,
+    latent_controls: Sequence[Control] = (),
 ) -> None:
     """Write `synth` whole or not at all. The paths of this machine are left out of the config."""
-    weights = host_copies(synth.state_dict())
+    fitted = {FITTED + name: tensor for name, tensor in latent.tensors.items()} if latent else {}
+    weights = host_copies(synth.state_dict() | fitted)
     metadata = {
         "format": FORMAT,
         "format_version": str(FORMAT_VERSION),
         "kickdist_version": __version__,
         "config": config.model_dump_json(exclude={"out": True, "data": {"folder"}}),
-        "controls": json.dumps([asdict(control) for control in synth.controls]),
+        "controls": json.dumps([asdict(control) for control in (*synth.controls, *latent_controls)]),
         "classes": json.dumps(list(classes)),
         "stage": str(synth.stage),
         "alpha": str(float(synth.alpha)),
         "checksum": checksum(weights),
         "facts": json.dumps(dict(facts), default=float),
     }
+    if latent:
+        metadata["latent"] = json.dumps(latent.notes)
     write_file(path, safetensors.torch.save(weights, metadata))
 
 
@@ -92,7 +112,9 @@ def read_model(path: Path) -> ModelFile:
     for name, tensor in weights.items():
         if not tensor.isfinite().all():
             raise KickdistError(f"{path} has NaN or infinite weights in {name}. Use an earlier model.")
-    return ModelFile(weights, **dict(metadata))
+    fitted = {name.removeprefix(FITTED): weights.pop(name) for name in list(weights) if FITTED in name}
+    latent = None if metadata.latent is None else Fitted(fitted, metadata.latent)
+    return ModelFile(weights, **dict(metadata) | {"latent": latent})
 
 
 def damaged(path: Path, cause: str) -> KickdistError:

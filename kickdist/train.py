@@ -18,6 +18,7 @@ from kickdist.files import exclusive
 from kickdist.models.registry import system_of
 from kickdist.recipe import Recipe
 from kickdist.reports.run_report import refresh_report
+from kickdist.synthesis.equipping import equip
 from kickdist.tomlfile import parse_toml
 from kickdist.training import checkpoints
 from kickdist.training.loop import Loop, OnEvaluation, Run
@@ -53,6 +54,7 @@ def fit(
         with _memory_advice():
             run = _restore(config, corpus, folder, ranks).run(stop, on_evaluation)
         if run.finished:
+            ranks.on_main(lambda: equip(folder.best, ranks.device))
             report_finished()
             ranks.on_main(lambda: refresh_report(folder))
             log.info("Finished. Make sounds with: kickdist generate %s --out kicks", folder.path)

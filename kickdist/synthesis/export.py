@@ -3,7 +3,9 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from hashlib import sha256
+from itertools import starmap
 from pathlib import Path
 
 from kickdist import __version__
@@ -15,37 +17,60 @@ from kickdist.synthesis.request import SEED_DIGITS, Request
 from kickdist.synthesis.selection import Sound
 
 MAX_NAME = 48
-"""Characters of a model's name kept in a file name, which so stays under 255 bytes."""
+"""Characters of a name kept in a file name, which so stays under 255 bytes."""
 
 
 def export(
-    model: Model, first: Request, n: int, folder: Path, bits: int = 24, overwrite: bool = False
+    model: Model,
+    first: Request,
+    n: int,
+    folder: Path,
+    bits: int = 24,
+    overwrite: bool = False,
+    name: str | None = None,
 ) -> Iterator[Path]:
-    """Check everything at once. The iterator then writes `model.sounds(first, n)`, one at a time."""
+    """`export_named` for `first.series(n)`, named by their seeds after `name`, or else after the model."""
+
+    def named() -> Iterator[tuple[str, Request]]:
+        return ((numbered(name or model.name, request.seed), request) for request in first.series(n))
+
+    return export_named(model, named, folder, bits, overwrite)
+
+
+def export_named(
+    model: Model, named: Callable[[], Iterable[tuple[str, Request]]], folder: Path, bits: int, overwrite: bool
+) -> Iterator[Path]:
+    """Check everything at once. The iterator then writes the sounds, one at a time.
+
+    `named` gives file names and requests. It is called twice, so that they need not all be held.
+    """
     if bits not in SUBTYPES:
         raise KickdistError(f"bits must be one of {', '.join(map(str, SUBTYPES))}, not {bits}.")
     if os.path.isfile(folder):  # noqa: PTH113 (`Path.is_file` raises in a locked folder)
         raise KickdistError(f"{folder} is a file. Give a folder for --out.")
-    sounds = model.sounds(first, n)
     if not overwrite:
-        refuse_to_overwrite(folder / file_name(model, seed) for seed in range(first.seed, first.seed + n))
+        refuse_to_overwrite(folder / name for name, _ in named())
 
-    def write(sound: Sound) -> Path:
-        path = folder / file_name(model, sound.request.seed)
-        write_wav(path, sound.audio, sound.request.rate, bits, tags(model, sound))
-        return path
+    def write(name: str, request: Request) -> Path:
+        sound = model.sound(request)
+        write_wav(folder / name, sound.audio, request.rate, bits, tags(model, sound))
+        return folder / name
 
-    return map(write, sounds)
+    return starmap(write, named())
 
 
 def file_name(model: Model, seed: int) -> str:
-    """Such as kick-000042.wav. It sorts by seed, and holds nothing that a file system refuses."""
-    name = re.sub(r"[^\w-]+", "_", model.name).strip("_-")[:MAX_NAME] or "model"
-    return f"{name}-{seed:0{SEED_DIGITS}d}.wav"
+    return numbered(model.name, seed)
+
+
+def numbered(name: str, number: int, digits: int = SEED_DIGITS) -> str:
+    """Such as kick-000042.wav. It sorts by number, and holds nothing that a file system refuses."""
+    stem = re.sub(r"[^\w-]+", "_", name).strip("_-")
+    return f"{stem[:MAX_NAME] or 'model'}-{number:0{digits}d}.wav"
 
 
 def tags(model: Model, sound: Sound) -> dict[str, str]:
-    """WAV tags. The comment is JSON with everything that decided the sound."""
+    """WAV tags. The comment is JSON with the options that decided the sound."""
     request = sound.request
     recipe = {
         "model": model.name,
@@ -58,6 +83,8 @@ def tags(model: Model, sound: Sound) -> dict[str, str]:
         "controls": dict(request.controls),
         "rate": int(request.rate),
     }
+    if request.source:  # Its code is too long for a tag.
+        recipe |= {"source": sha256(request.source.style).hexdigest()[:16], "amount": float(request.amount)}
     return {
         "title": f"{model.name} seed {request.seed}",
         "comment": json.dumps(recipe),

@@ -11,9 +11,11 @@ from pydantic import ValidationError
 
 from kickdist.config import Config
 from kickdist.errors import KickdistError
+from kickdist.latent.tools import Tools
 from kickdist.modelfile import BEST_MODEL, SUFFIX, ModelFile, damaged, read_model
 from kickdist.models.registry import system_of
 from kickdist.recipe import System
+from kickdist.synth import LatentSynth, Synth
 from kickdist.synthesis.model import Model
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
@@ -32,7 +34,8 @@ def load(model: str | os.PathLike[str] = "kick") -> Model:
         raise damaged(path, f"its weights do not fit the {config.preset} network it describes") from error
     synth.stage, synth.alpha = file.stage, file.alpha
     name = Path(os.path.abspath(path)).parent.name if path.name == BEST_MODEL else path.stem
-    return Model(name, file.checksum, synth.eval().requires_grad_(False), config, file.facts)
+    synth.eval().requires_grad_(False)
+    return Model(name, file.checksum, synth, config, file.facts, file.classes, _tools(path, file, synth))
 
 
 def bundled_models() -> dict[str, Path]:
@@ -60,6 +63,16 @@ def find_model(model: str | os.PathLike[str]) -> Path:
         names = f", or a bundled model ({', '.join(bundled)})" if bundled else ""
         raise KickdistError(f"There is no model at {path}. Give a model file or a run folder{names}.")
     return path
+
+
+def _tools(path: Path, file: ModelFile, synth: Synth) -> Tools | None:
+    if file.latent is None or not isinstance(synth, LatentSynth):
+        return None
+    try:
+        with torch.random.fork_rng(devices=[]):
+            return Tools.restore(synth, *file.latent)
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise damaged(path, "its latent tools do not fit its network") from error
 
 
 def _system_and_config(path: Path, file: ModelFile) -> tuple[System, Config]:

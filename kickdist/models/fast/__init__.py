@@ -6,4 +6,6 @@ from kickdist.models.fast.settings import FastConfig
 from kickdist.models.fast.synth import FastSynth
 from kickdist.recipe import System
 
-SYSTEM = System(FastConfig, PRESETS, FastSynth, FastRecipe)
+SYSTEM = System(
+    FastConfig, PRESETS, FastSynth, lambda config, classes: FastRecipe(config, FastSynth(config, classes))
+)

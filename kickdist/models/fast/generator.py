@@ -2,24 +2,18 @@
 
 import math
 
-import numpy as np
-import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.models.dense import LEAK, Dense, Residual
 from kickdist.models.fast import layout
-from kickdist.models.fast.heads import HEAD_GAIN, Click, Curves, Gate, Levels, Tones, bounded
 from kickdist.models.fast.instrument import Patch
-from kickdist.models.fast.layout import AIR_BANDS, NOISE_POINTS, TONE_POINTS
 from kickdist.models.fast.settings import FastSettings
+from kickdist.models.fast.voices import Voices, learning_from
 
 
 class Generator(nn.Module):
-    """Each stage adds a block at the output end, and the voices that the block plays.
-
-    A new stage leaves the earlier voices as they are, so at α = 0 it sounds exactly like the one before.
-    """
+    """Each stage adds a block at the output end, and the voices that the block plays."""
 
     def __init__(self, settings: FastSettings, classes: int) -> None:
         super().__init__()
@@ -29,53 +23,18 @@ class Generator(nn.Module):
         self.blocks = nn.ModuleList(
             nn.Sequential(*(Residual(width) for _ in range(settings.depth))) for _ in layout.STAGES
         )
-        # The figures describe an untrained generator's sound: a plain, quiet-topped kick.
-        # Sub-bass
-        self.fundamental = Tones(width, [55.0], octaves=3, start_db=0, decay_seconds=0.15)
-        self.gate = Gate(width, decay_seconds=0.6, end_seconds=0.5)
-        # Body
-        partials_hz = np.geomspace(200, 600, settings.partials, endpoint=False).tolist()
-        self.partials = Tones(width, partials_hz, octaves=1.4, start_db=-26, decay_seconds=0.03)
-        self.harmonic = Levels(width, 1, TONE_POINTS, start_db=-20, decay_seconds=0.15, free_seconds=0.06)
-        self.harmonic_phase = Dense(width, 1)
-        self.drive = Dense(width, 1, HEAD_GAIN)
-        bands = len(layout.NOISE_CENTRES_HZ)
-        self.noise = Levels(width, bands, NOISE_POINTS, start_db=-40, decay_seconds=0.03, free_seconds=0.02)
-        # Attack and air
-        self.click = Click(width)
-        self.air = Curves(width, AIR_BANDS, NOISE_POINTS, detail=3)
+        self.voices = Voices(settings)
+
+    def hidden(self, latents: Tensor, labels: Tensor, stage: int) -> list[Tensor]:
+        """What each block gives its voices."""
+        x = self.latent(latents)
+        if self.classes is not None:
+            x = x + self.classes(labels)
+        outputs = [functional.leaky_relu(x, LEAK)]
+        for index, block in enumerate(self.blocks):
+            with learning_from(index, stage):
+                outputs.append(block(outputs[-1]))
+        return outputs[1:]
 
     def forward(self, latents: Tensor, labels: Tensor, stage: int, alpha: float) -> Patch:
-        hidden = self.latent(latents)
-        if self.classes is not None:
-            hidden = hidden + self.classes(labels)
-        sub = self.blocks[0](functional.leaky_relu(hidden, LEAK))
-        pitch_hz, level, phase = self.fundamental(sub)
-
-        # A stage gets no gradient before its turn, not even zeros: Adam would count those as steps taken,
-        # and then start with a jolt.
-        with torch.set_grad_enabled(torch.is_grad_enabled() and stage >= 1):
-            body = self.blocks[1](sub)
-            partial_hz, partial_level, partial_phase = self.partials(body)
-            harmonic_level = level * torch.tanh(self.harmonic(body)) / 2
-            harmonic_phase = 2 * phase + self.harmonic_phase(body)
-            drive = bounded(self.drive(body), 2)
-            noise = self.noise(body)
-
-        with torch.set_grad_enabled(torch.is_grad_enabled() and stage >= 2):
-            attack = self.blocks[2](body)
-            click = self.click(attack)
-            # The air carries on from the body's noise, so that the spectrum has no seam between them.
-            reach = torch.linspace(0.1, 1, AIR_BANDS, device=noise.device)[:, None]
-            air = noise[:, -AIR_BANDS:] * bounded(self.air(attack) * reach, 8).exp()
-
-        body_weight, attack_weight = (layout.stage_weight(index, stage, alpha) for index in (1, 2))
-        return Patch(
-            pitch_hz=torch.cat([pitch_hz, 2 * pitch_hz, partial_hz], 1),
-            level=torch.cat([level, harmonic_level * body_weight, partial_level * body_weight], 1),
-            phase=torch.cat([phase, harmonic_phase, partial_phase], 1),
-            gate=self.gate(sub),
-            drive=0.5 * (drive * body_weight).exp(),
-            click=click * attack_weight,
-            noise=torch.cat([noise[:, :-AIR_BANDS] * body_weight, air * attack_weight], 1),
-        )
+        return self.voices(self.hidden(latents, labels, stage), stage, alpha)

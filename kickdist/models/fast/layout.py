@@ -21,6 +21,8 @@ NOISE_CENTRES_HZ = BAND_CENTRES_HZ[4:]
 STAGE_LIMITS_HZ = (200, 2000, RATE / 2)
 """The highest band centre that each stage of growth includes."""
 STAGES = ("sub-bass", "body", "attack and air")
+LAYERS = ("sub", "body", "attack")
+"""The part of a style that each stage's voices follow."""
 
 TONE_POINTS = 40
 NOISE_POINTS = 20

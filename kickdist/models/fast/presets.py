@@ -25,6 +25,7 @@ _TINY = _SMALL | {
     "model.critic_width": 16,
     "variants.count": 32,
     "layering.pool": 8,
+    "latent.sounds": 16,
 }
 _FULL = _SMALL | {
     "train.minutes": None,
@@ -40,5 +41,6 @@ _FULL = _SMALL | {
     "model.critic_width": 1024,
     "model.critic_depth": 3,
     "variants.count": 65536,
+    "latent.sounds": 8192,
 }
 PRESETS = {"fast": {"tiny": _TINY, "small": _SMALL, "full": _FULL}}

@@ -13,10 +13,10 @@ from torch.nn import functional
 from kickdist.data.corpus import Corpus
 from kickdist.models.fast import layout
 from kickdist.models.fast.critic import GROUP, Critic
-from kickdist.models.fast.instrument import NOISE_OFFSETS, Sketcher
+from kickdist.models.fast.instrument import NOISE_OFFSETS, Patch, Sketcher
 from kickdist.models.fast.quality_loss import QualityLoss
 from kickdist.models.fast.settings import FastConfig
-from kickdist.models.fast.synth import FastSynth
+from kickdist.models.fast.synth import InstrumentSynth
 from kickdist.models.fast.variants import Variants
 from kickdist.models.fast.views import Views
 from kickdist.models.fast.witness import Witness
@@ -31,13 +31,13 @@ VIEW_NOISE = 0.1
 
 
 class FastRecipe(Recipe):
-    stages = layout.STAGES
+    stages: Sequence[str] = layout.STAGES
     batch_multiple = GROUP
+    synth: InstrumentSynth
 
-    def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
+    def __init__(self, config: FastConfig, synth: InstrumentSynth) -> None:
         self.config, self.objective = config, config.objective
-        synth = FastSynth(config, classes)
-        self.synth, self.generator = synth, synth.generator
+        self.synth, self.generator, classes = synth, synth.generator, synth.classes.names
         self.sketcher, self.views, self.quality_loss = Sketcher(), Views(), QualityLoss()
         self.critic = Critic(config.model, np.concatenate(list(self.views.hz.values())), len(classes))
         self.witness = Witness(len(self.views.hz["levels"]), len(classes))
@@ -53,8 +53,7 @@ class FastRecipe(Recipe):
         for module in (self.sketcher, self.views, self.quality_loss):
             module.to(device)
         self.real = Variants(corpus, self.config, self.views.size)
-        shares = self.synth.get_buffer("class_shares")
-        shares.copy_(torch.from_numpy(np.bincount(corpus.labels, minlength=len(shares))))
+        self.synth.classes.count(corpus.labels)
         weights = {"envelope": self.objective.envelope_weight, "waveform": self.objective.waveform_weight}
         scale = [
             weights.get(view, self.objective.spectral_weight)
@@ -81,10 +80,9 @@ class FastRecipe(Recipe):
     ) -> tuple[Tensor, Figures]:
         examples = self.real.take(batch.integers(self.real.count))
         labels = batch.tensor(examples.labels)
-        latents = batch.normal(self.config.model.latent_size)
         # Phases and levels 80 dB down need float32, so only the critic runs in mixed precision.
         with batch.full_precision():
-            patch = self.generator(latents, labels, step.stage, step.alpha)
+            patch = self._patch(step, batch, labels)
             sketch = self.sketcher(patch, batch.shared_integer(NOISE_OFFSETS))
             fake = self._shown(self.views(sketch), self.aims[labels], batch)
             # Q describes kicks, so it counts for a class as far as the class's sounds are like them.
@@ -99,6 +97,9 @@ class FastRecipe(Recipe):
             with batch.full_precision():
                 loss = loss - self.objective.variety_weight * self.witness(fake, labels).mean()
         return loss + self.objective.quality_weight * flaws, {"quality_loss": flaws}
+
+    def _patch(self, step: Step, batch: Batch, labels: Tensor) -> Patch:
+        return self.generator(batch.normal(self.config.model.latent_size), labels, step.stage, step.alpha)
 
     def _critic_loss(
         self, step: Step, pairs: deque[tuple[Tensor, Tensor]], batch: Batch
@@ -121,7 +122,7 @@ class FastRecipe(Recipe):
 
     def _is_whole(self, step: Step) -> bool:
         """Whether the sounds have all their bands, so that the witness can compare them with real ones."""
-        return step.stage == len(self.stages) - 1 and step.alpha == 1
+        return step.stage == len(layout.STAGES) - 1 and step.alpha == 1
 
     def _shown(self, views: Tensor, centres: Tensor, batch: Batch) -> Tensor:
         """Relative to the class's mean, so that a kick in place of a hat stands out from the first step."""

@@ -1,48 +1,64 @@
 """Seeds in, the instrument's audio out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from kickdist.models.fast import layout
 from kickdist.models.fast.generator import Generator
-from kickdist.models.fast.instrument import NOISE_OFFSETS, Instrument
+from kickdist.models.fast.instrument import NOISE_OFFSETS, Instrument, Patch
 from kickdist.models.fast.settings import FastConfig
-from kickdist.synth import Control, ControlValues, Synth
+from kickdist.models.steering import Classes, noise_amounts, noise_controls
+from kickdist.synth import ControlValues, LatentSynth
+
+NOISY_LAYERS = layout.LAYERS[1:]
+"""Those of the rumble and of the air."""
+NOISE_STRIDE = 20251
+"""Between the noise of neighbouring seeds. Near the golden section of the table, so they spread evenly."""
 
 
-class FastSynth(Synth):
+class InstrumentSynth(LatentSynth):
+    """A synth whose generator plays the instrument."""
+
     stage = len(layout.STAGES) - 1
-    class_shares: Tensor
+    layers = layout.LAYERS
+    generator: nn.Module
 
-    def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
+    def __init__(self, latent_size: int, classes: Sequence[str]) -> None:
         super().__init__()
-        self.classes = tuple(classes)
-        self.latent_size = config.model.latent_size
-        self.generator = Generator(config.model, len(classes))
-        self.instrument = Instrument()
-        # With no class asked for, each comes up as often as it did in training.
-        self.register_buffer("class_shares", torch.ones(max(len(classes), 1)))
-        if classes:
-            self.controls = (Control("class", "The kind of sound", choices=self.classes),)
+        self.latent_size = latent_size
+        self.classes, self.instrument = Classes(classes), Instrument()
 
-    def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+    def draw(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> tuple[Tensor, Tensor]:
+        """Latent vectors and labels."""
         randoms = [np.random.default_rng(seed) for seed in seeds]
         latents = np.stack([random.standard_normal(self.latent_size, np.float32) for random in randoms])
-        noise_offsets = [int(random.integers(NOISE_OFFSETS)) for random in randoms]
-        labels = [self._label(random, values) for random, values in zip(randoms, controls, strict=True)]
-        patch = self.generator(
-            torch.as_tensor(latents, device=self.device),
-            torch.as_tensor(labels, device=self.device),
-            self.stage,
-            self.alpha,
-        )
-        return self.instrument(patch, noise_offsets)
+        return torch.as_tensor(latents, device=self.device), self.classes.choose(randoms, controls)
 
-    def _label(self, random: np.random.Generator, values: ControlValues) -> int:
-        if "class" in values:
-            return self.classes.index(values["class"])
-        bounds = self.class_shares.cumsum(0).tolist()
-        return int(np.searchsorted(bounds, random.random() * bounds[-1]))
+    def play(self, patch: Patch, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        amounts = noise_amounts(NOISY_LAYERS, controls)
+        if (amounts != 1).any():
+            bands = [patch.noise.shape[1] - layout.AIR_BANDS, layout.AIR_BANDS]
+            gains = torch.as_tensor(amounts.repeat(bands, axis=1), device=self.device)
+            patch = replace(patch, noise=patch.noise * gains[..., None])
+        return self.instrument(patch, [seed * NOISE_STRIDE % NOISE_OFFSETS for seed in seeds])
+
+
+class FastSynth(InstrumentSynth):
+    """Its style is what the generator's blocks give their voices, so a layer is a part of the sound."""
+
+    generator: Generator
+
+    def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
+        super().__init__(config.model.latent_size, classes)
+        self.generator = Generator(config.model, len(classes))
+        self.controls = (*self.classes.controls, *noise_controls(NOISY_LAYERS))
+
+    def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        return torch.stack(self.generator.hidden(*self.draw(seeds, controls), self.stage), 1)
+
+    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        return self.play(self.generator.voices(styles.unbind(1), self.stage, self.alpha), seeds, controls)

@@ -24,6 +24,7 @@ def _tiny(schedule: dict[str, Any]) -> Tables:
         "model": {"width": 1, "filter_taps": 16},
         "objective": {"critic_steps": 1},
         "layering": {"pool": 8},
+        "latent": {"sounds": 16},
         "train": {"steps": 10, "batch_size": 4, "evaluations": 2, "evaluation_sounds": 8},
         "schedule": {**schedule, "stage_lengths": (1, 1, 1, 1, 1)},
     }

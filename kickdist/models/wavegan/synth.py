@@ -8,10 +8,10 @@ from torch import Tensor
 
 from kickdist.models.wavegan.networks import LAST_STAGE, Generator
 from kickdist.models.wavegan.settings import WaveGanConfig
-from kickdist.synth import ControlValues, Synth
+from kickdist.synth import ControlValues, LatentSynth
 
 
-class WaveGanSynth(Synth):
+class WaveGanSynth(LatentSynth):
     stage = LAST_STAGE
 
     def __init__(self, config: WaveGanConfig, classes: Sequence[str] = ()) -> None:
@@ -19,9 +19,10 @@ class WaveGanSynth(Synth):
         self.latent_size = config.model.latent_size
         self.generator = Generator(config.model)
 
-    def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+    def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         latents = np.stack([np.random.default_rng(seed).uniform(-1, 1, self.latent_size) for seed in seeds])
-        audio = self.generator(
-            torch.tensor(latents, dtype=torch.float32, device=self.device), self.stage, self.alpha
-        )
+        return torch.tensor(latents[:, None], dtype=torch.float32, device=self.device)
+
+    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        audio = self.generator(styles[:, 0], self.stage, self.alpha)
         return self.generator.resampler.up(audio, LAST_STAGE - self.stage)

@@ -1,0 +1,1 @@
+"""Steering any latent synth: faders, timbre knobs, inversion, variations and morphs."""
