@@ -16,6 +16,7 @@ from kickdist.training import checkpoints
 from kickdist.training.checkpoints import Checkpoint, State
 from kickdist.training.evaluation import Judge
 from kickdist.training.logs import Logs
+from kickdist.training.plateau import Validating
 from kickdist.training.progress import ProgressBar, time_left
 from kickdist.training.ranks import Ranks
 from kickdist.training.run_folder import RunFolder
@@ -91,6 +92,8 @@ class Loop:
             *(self.ranks.count, self.ranks.device.type),
         )
         self.recipe.prepare(training)
+        if isinstance(self.recipe, Validating):
+            self.recipe.validate_on(validation)
         with ExitStack() as stack:
 
             def open_folder() -> None:
