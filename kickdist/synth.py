@@ -90,5 +90,9 @@ class LatentSynth(Synth):
         """Styles for [batch, LENGTH] one-shots, or None if the synth has no encoder of its own."""
         return None
 
+    def in_every_layer(self, rows: Tensor) -> Tensor:
+        """Styles from [batch, width]."""
+        return rows[:, None].expand(-1, len(self.layers), -1)
+
     def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         return self.synthesise(self.styles(seeds, controls), seeds, controls)

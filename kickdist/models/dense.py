@@ -19,11 +19,12 @@ def row_by_row(x: Tensor, matrix: Tensor) -> Tensor:
 class Dense(nn.Module):
     """Weights are stored at unit variance and scaled in use, so Adam moves every layer at one pace."""
 
-    def __init__(self, inputs: int, outputs: int, gain: float = 1.0) -> None:
+    def __init__(self, inputs: int, outputs: int, gain: float = 1.0, pace: float = 1.0) -> None:
+        """`pace` scales the learning rate of the weights."""
         super().__init__()
-        self.weight = nn.Parameter(torch.randn(inputs, outputs))
+        self.weight = nn.Parameter(torch.randn(inputs, outputs) / pace)
         self.bias = nn.Parameter(torch.zeros(outputs))
-        self.scale = gain / math.sqrt(inputs)
+        self.scale = gain * pace / math.sqrt(inputs)
 
     def forward(self, x: Tensor) -> Tensor:
         if self.training:

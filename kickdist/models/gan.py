@@ -1,12 +1,14 @@
-"""Settings that all GANs share, so that one search space fits them all."""
+"""What the GANs share. They have the same settings, so that one search space fits them all."""
 
 from typing import Annotated
 
+import numpy as np
 import torch
 from pydantic import Field, PositiveFloat
-from torch import nn
+from torch import Tensor, nn
 
 from kickdist.config import Config
+from kickdist.recipe import Batch
 from kickdist.settings import Settings
 
 Beta = Annotated[float, Field(ge=0, lt=1)]
@@ -29,3 +31,9 @@ class OptimiserSettings(Settings):
 
 class GanConfig(Config):
     optimiser: OptimiserSettings = OptimiserSettings()
+
+
+def draw_shifts(batch: Batch, rows: int, layers: int, limit: int) -> Tensor | None:
+    """A phase shuffle, [rows, layers], for one or more copies of the batch. None if `limit` is 0."""
+    draws = batch.integers(2 * limit + 1, rows // batch.size, layers) - limit
+    return batch.tensor(np.concatenate(draws.swapaxes(0, 1))) if limit else None

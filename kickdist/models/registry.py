@@ -1,11 +1,12 @@
 """Every system that kickdist can train and load."""
 
 from kickdist.errors import unknown
-from kickdist.models import fast, wavegan
+from kickdist.models import fast, style, wavegan
 from kickdist.recipe import System
 
 SYSTEMS = (
     fast.SYSTEM,
+    style.SYSTEM,
     wavegan.SYSTEM,
 )
 DEFAULT_PRESET = "fast"

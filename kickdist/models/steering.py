@@ -30,8 +30,15 @@ class Classes(nn.Module):
         bounds = self.shares.cumsum(0)
         return (chances[:, None] * bounds[-1] > bounds[:-1]).sum(1)
 
-    def choose(self, randoms: Sequence[np.random.Generator], controls: Sequence[ControlValues]) -> Tensor:
-        """The label that each sound asks for, or else one from its generator."""
+    def latents(
+        self, size: int, seeds: Sequence[int], controls: Sequence[ControlValues]
+    ) -> tuple[Tensor, Tensor]:
+        """Each seed's normal latent vector, and the label that it asks for or else draws."""
+        device, randoms = self.shares.device, [np.random.default_rng(seed) for seed in seeds]
+        latents = np.stack([random.standard_normal(size, np.float32) for random in randoms])
+        return torch.as_tensor(latents, device=device), self._labels(randoms, controls)
+
+    def _labels(self, randoms: Sequence[np.random.Generator], controls: Sequence[ControlValues]) -> Tensor:
         device = self.shares.device
         if not self.names:
             return torch.zeros(len(controls), dtype=torch.long, device=device)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -27,16 +26,9 @@ class InstrumentSynth(LatentSynth):
     layers = layout.LAYERS
     generator: nn.Module
 
-    def __init__(self, latent_size: int, classes: Sequence[str]) -> None:
+    def __init__(self, classes: Sequence[str]) -> None:
         super().__init__()
-        self.latent_size = latent_size
         self.classes, self.instrument = Classes(classes), Instrument()
-
-    def draw(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> tuple[Tensor, Tensor]:
-        """Latent vectors and labels."""
-        randoms = [np.random.default_rng(seed) for seed in seeds]
-        latents = np.stack([random.standard_normal(self.latent_size, np.float32) for random in randoms])
-        return torch.as_tensor(latents, device=self.device), self.classes.choose(randoms, controls)
 
     def play(self, patch: Patch, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         amounts = noise_amounts(NOISY_LAYERS, controls)
@@ -53,12 +45,14 @@ class FastSynth(InstrumentSynth):
     generator: Generator
 
     def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
-        super().__init__(config.model.latent_size, classes)
+        super().__init__(classes)
+        self.latent_size = config.model.latent_size
         self.generator = Generator(config.model, len(classes))
         self.controls = (*self.classes.controls, *noise_controls(NOISY_LAYERS))
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        return torch.stack(self.generator.hidden(*self.draw(seeds, controls), self.stage), 1)
+        latents, labels = self.classes.latents(self.latent_size, seeds, controls)
+        return torch.stack(self.generator.hidden(latents, labels, self.stage), 1)
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         return self.play(self.generator.voices(styles.unbind(1), self.stage, self.alpha), seeds, controls)

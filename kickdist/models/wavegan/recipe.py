@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from kickdist.audio import RATE
 from kickdist.data.corpus import Corpus
 from kickdist.data.layering import Examples
+from kickdist.models.gan import draw_shifts
 from kickdist.models.wasserstein import critic_loss, generator_loss
 from kickdist.models.wavegan.networks import FIRST_LAYERS, GROWTH, LAST_STAGE, SHUFFLED_LAYERS, Critic
 from kickdist.models.wavegan.settings import WaveGanConfig
@@ -64,7 +64,5 @@ class WaveGanRecipe(Recipe):
 
     def _score(self, step: Step, batch: Batch, observed: Tensor) -> Tensor:
         """The critic's scores, with a new phase shuffle for every row."""
-        limit = self.config.model.phase_shuffle
-        draws = batch.integers(2 * limit + 1, len(observed) // batch.size, SHUFFLED_LAYERS) - limit
-        shifts = batch.tensor(np.concatenate(draws.swapaxes(0, 1))) if limit else None  # [rows, layers]
+        shifts = draw_shifts(batch, len(observed), SHUFFLED_LAYERS, self.config.model.phase_shuffle)
         return self.critic(observed, step.stage, step.alpha, shifts)

@@ -1,0 +1,141 @@
+"""The system for a CPU: a style-based generator that plays the instrument of `fast`, against its critic."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kickdist.data.corpus import Corpus
+from kickdist.models.dense import LEAK, Dense, Residual
+from kickdist.models.fast import layout
+from kickdist.models.fast.instrument import NOISE_OFFSETS, Patch
+from kickdist.models.fast.recipe import FastRecipe
+from kickdist.models.fast.sketch import Analyser, Sketch
+from kickdist.models.fast.synth import InstrumentSynth
+from kickdist.models.fast.views import Views
+from kickdist.models.fast.voices import Voices, learning_from
+from kickdist.models.steering import noise_controls
+from kickdist.models.style import encoding
+from kickdist.models.style.layers import Mapping, Noise, Styling, seeded_noise, training_noise
+from kickdist.models.style.settings import StyleConfig
+from kickdist.recipe import Batch, Step
+from kickdist.synth import ControlValues
+
+POSITIONS = 8
+"""A hidden vector is taken as channels of this length, for AdaIN to normalise."""
+HIDDEN_SCALE = 0.6
+"""Brings a block's output to about the size for which the voices start near their priors."""
+ENCODER_NOISE = 0.3
+"""On the views that the encoder learns from, because those of real sounds are never quite the same."""
+
+
+class Block(nn.Module):
+    def __init__(self, width: int, style_width: int) -> None:
+        super().__init__()
+        self.denses = nn.ModuleList(Dense(width, width, math.sqrt(2)) for _ in range(2))
+        self.stylings = nn.ModuleList(Styling(width // POSITIONS, style_width) for _ in self.denses)
+
+    def forward(self, x: Tensor, style: Tensor, noise: Tensor) -> Tensor:
+        for dense, styling, part in zip(self.denses, self.stylings, noise.chunk(2, 1), strict=True):
+            x = functional.leaky_relu(styling(dense(x).unflatten(1, (-1, POSITIONS)), style, part), LEAK)
+            x = x.flatten(1)
+        return x
+
+
+class Generator(nn.Module):
+    """A block for each stage, whose output plays that stage's voices."""
+
+    def __init__(self, config: StyleConfig, classes: int) -> None:
+        super().__init__()
+        width = config.model.width
+        self.mapping = Mapping(config.model.latent_size, classes, config.style)
+        self.constant = nn.Parameter(torch.randn(1, width))
+        self.blocks = nn.ModuleList(Block(width, config.style.width) for _ in layout.LAYERS)
+        self.voices = Voices(config.model)
+
+    def forward(self, styles: Tensor, noise: Noise, stage: int, alpha: float) -> Patch:
+        hidden = [self.constant.expand(len(styles), -1)]
+        for layer, block in enumerate(self.blocks):
+            with learning_from(layer, stage):
+                hidden.append(block(hidden[-1], styles[:, layer], noise(layer, 2 * POSITIONS)))
+        return self.voices([HIDDEN_SCALE * each for each in hidden[1:]], stage, alpha)
+
+
+class Encoder(nn.Module):
+    """Like the critic, it works on views: those of levels, to which polarity makes no difference."""
+
+    centre: Tensor
+
+    def __init__(self, config: StyleConfig, size: int) -> None:
+        super().__init__()
+        width = config.model.critic_width
+        self.register_buffer("centre", torch.zeros(size))
+        self.layers = nn.Sequential(
+            Dense(size, width), nn.LeakyReLU(LEAK), Residual(width), Dense(width, config.style.width, 0.3)
+        )
+
+    def forward(self, views: Tensor) -> Tensor:
+        return self.layers(views[:, : len(self.centre)] - self.centre)
+
+
+class PlayedSynth(InstrumentSynth):
+    generator: Generator
+
+    def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
+        super().__init__(classes)
+        self.generator, self.views = Generator(config, len(classes)), Views()
+        self.encoder = Encoder(config, self.views.levels)
+        self.controls = (*self.classes.controls, *noise_controls(self.layers))
+
+    def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        mapping = self.generator.mapping
+        return self.in_every_layer(mapping(*self.classes.latents(mapping.latent_size, seeds, controls)))
+
+    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        noise = seeded_noise(self.layers, seeds, controls, self.device)
+        return self.play(self.generator(styles, noise, self.stage, self.alpha), seeds, controls)
+
+    def encode(self, sounds: Tensor) -> Tensor:
+        sketch = Analyser()(sounds.cpu())
+        parts = (each.to(self.device) for each in (sketch.attack, sketch.body, sketch.air_power))
+        return self.in_every_layer(self.encoder(self.views(Sketch(*parts))))
+
+
+class PlayedRecipe(FastRecipe):
+    stages = (*layout.STAGES, encoding.STAGE)
+    phase_starts = (len(layout.STAGES),)
+    config: StyleConfig
+    synth: PlayedSynth
+
+    def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
+        super().__init__(config, PlayedSynth(config, classes))
+        self.networks["encoder"] = self.synth.encoder
+
+    def optimiser(self, name: str) -> torch.optim.Optimizer:
+        if name == "encoder":
+            return torch.optim.Adam(self.synth.encoder.parameters(), self.config.style.encoder_lr)
+        return super().optimiser(name)
+
+    def prepare(self, corpus: Corpus) -> None:
+        super().prepare(corpus)
+        self.synth.encoder.centre.copy_(self.aims.mean(0)[: self.views.levels])
+
+    def step(self, step: Step) -> None:
+        if step.stage not in self.phase_starts:
+            super().step(step)
+            return
+        mapping, guess = self.synth.generator.mapping, partial(self._guess, step)
+        step.update("encoder", partial(encoding.encoder_loss, mapping, self.synth.classes, guess))
+
+    def _patch(self, step: Step, batch: Batch, labels: Tensor) -> Patch:
+        styles = self.synth.generator.mapping.mixed(labels, len(layout.LAYERS), batch)
+        return self.generator(styles, training_noise(batch), step.stage, step.alpha)
+
+    def _guess(self, step: Step, styles: Tensor, batch: Batch) -> Tensor:
+        with batch.full_precision():
+            patch = self.generator(self.synth.in_every_layer(styles), training_noise(batch), step.stage, 1.0)
+            views = self.views(self.sketcher(patch, batch.shared_integer(NOISE_OFFSETS)))
+        return self.synth.encoder(views + ENCODER_NOISE * batch.normal(self.views.size))

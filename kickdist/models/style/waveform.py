@@ -1,0 +1,110 @@
+"""The published system: convolutions all the way to the waveform, trained as a conditional WGAN-GP."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from kickdist.audio import LENGTH
+from kickdist.audio.resampling import shift_pitch
+from kickdist.audio.shaping import fit_length, normalise
+from kickdist.data.corpus import Corpus
+from kickdist.data.layering import Examples
+from kickdist.models.gan import draw_shifts
+from kickdist.models.steering import Classes, noise_controls
+from kickdist.models.style import encoding
+from kickdist.models.style.layers import seeded_noise, training_noise
+from kickdist.models.style.networks import Generator, Listener, samples
+from kickdist.models.style.settings import StyleConfig
+from kickdist.models.wasserstein import critic_loss, generator_loss
+from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.synth import ControlValues, LatentSynth
+
+CLOSING_SAMPLES = 256
+"""The waveform is shorter than a sound, and fades into the silence that follows it."""
+
+
+class WaveformSynth(LatentSynth):
+    def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
+        super().__init__()
+        self.classes, self.samples = Classes(classes), samples(config.waveform)
+        self.generator = Generator(config, len(classes))
+        self.encoder = Listener(config.waveform, config.style.width)
+        self.layers = tuple(f"block{number + 1}" for number in range(config.waveform.blocks))
+        self.controls = (*self.classes.controls, *noise_controls(self.layers))
+
+    def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        mapping = self.generator.mapping
+        return self.in_every_layer(mapping(*self.classes.latents(mapping.latent_size, seeds, controls)))
+
+    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        audio = self.generator(styles, seeded_noise(self.layers, seeds, controls, self.device))
+        remaining = torch.arange(self.samples, 0, -1, device=self.device)
+        return functional.pad(audio * (remaining / CLOSING_SAMPLES).clamp(max=1), (0, LENGTH - self.samples))
+
+    def encode(self, sounds: Tensor) -> Tensor:
+        return self.in_every_layer(self.encoder(sounds[:, : self.samples]))
+
+
+class WaveformRecipe(Recipe):
+    stages = ("generator", encoding.STAGE)
+    phase_starts = (1,)
+    synth: WaveformSynth
+
+    def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
+        self.config, self.synth = config, WaveformSynth(config, classes)
+        self.generator, self.critic = self.synth.generator, Listener(config.waveform, 1, len(classes))
+        self.networks = {"generator": self.generator, "critic": self.critic, "encoder": self.synth.encoder}
+
+    def optimiser(self, name: str) -> torch.optim.Optimizer:
+        if name == "encoder":
+            return torch.optim.Adam(self.synth.encoder.parameters(), self.config.style.encoder_lr)
+        return self.config.optimiser.adam(name, self.networks[name])
+
+    def prepare(self, corpus: Corpus) -> None:
+        self.examples = Examples(corpus, self.config.layering, self.config.seed)
+        self.synth.classes.count(corpus.labels)
+
+    def step(self, step: Step) -> None:
+        if step.stage in self.phase_starts:
+            mapping = self.generator.mapping
+            step.update("encoder", partial(encoding.encoder_loss, mapping, self.synth.classes, self._guess))
+            return
+        for _ in range(self.config.wasserstein.critic_steps):
+            step.update("critic", partial(self._critic_loss, step))
+        step.update("generator", self._generator_loss)
+
+    def real(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """Training sounds, transposed and cut to the generator's length, and their labels."""
+        sounds, labels = self.examples.draw(batch.integers(2**62))
+        reach = self.config.waveform.semitones
+        shifted = map(shift_pitch, sounds, batch.integers(2 * reach + 1) - reach)
+        audio = normalise(np.array([fit_length(each, self.synth.samples) for each in shifted], np.float32))
+        return batch.tensor(audio), batch.tensor(labels)
+
+    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+        real, labels = self.real(batch)
+        with torch.no_grad():
+            fake = self._fake(labels, batch)
+        weight = self.config.wasserstein.penalty_weight_at(step.number)
+        return critic_loss(partial(self._score, labels, batch), real, fake, batch, weight)
+
+    def _generator_loss(self, batch: Batch) -> tuple[Tensor, Figures]:
+        labels = self.synth.classes.draw(batch.uniform())
+        return generator_loss(partial(self._score, labels, batch), self._fake(labels, batch))
+
+    def _fake(self, labels: Tensor, batch: Batch) -> Tensor:
+        styles = self.generator.mapping.mixed(labels, len(self.synth.layers), batch)
+        return self.generator(styles, training_noise(batch))
+
+    def _score(self, labels: Tensor, batch: Batch, audio: Tensor) -> Tensor:
+        settings = self.config.waveform
+        shifts = draw_shifts(batch, len(audio), settings.blocks, settings.phase_shuffle)
+        return self.critic(audio, labels.repeat(len(audio) // batch.size), shifts)[:, 0]
+
+    def _guess(self, styles: Tensor, batch: Batch) -> Tensor:
+        audio = self.generator(self.synth.in_every_layer(styles), training_noise(batch))
+        return self.synth.encoder(audio / (audio.abs().amax(1, keepdim=True) + 1e-9))  # as one-shots are
