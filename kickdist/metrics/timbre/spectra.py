@@ -57,16 +57,16 @@ def power_spectra(framed: Audio) -> Floats:
 
 
 def centroid(spectrum: Floats, hz: Floats) -> float:
-    return share(spectrum @ hz, spectrum.sum())
+    return share(float(spectrum @ hz), spectrum.sum())
 
 
 def share(part: float | np.floating, whole: float | np.floating) -> float:
     return float(part) / max(float(whole), TINY)
 
 
-def log(value: float, least: float) -> float:
+def log(value: float | np.floating, least: float) -> float:
     """The logarithm to base 10 of `value`, or of `least` if that is more."""
-    return math.log10(max(value, least))
+    return math.log10(max(float(value), least))
 
 
 def peaks(spectra: Floats, contrast: float) -> Peaks:
