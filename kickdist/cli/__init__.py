@@ -1,6 +1,6 @@
 """The `kickdist` command. Each command imports its work when it runs, so that `--help` is quick."""
 
-from kickdist.cli import controls, data, evaluate, generate, morph, report, score, train, vary
+from kickdist.cli import controls, data, evaluate, generate, listen, morph, report, score, train, vary
 from kickdist.cli.console import new_app, run
 
 app = new_app("Neural synthesis of kick drums and other one-shots at 44.1 kHz.")
@@ -13,6 +13,7 @@ for command in (
     score.score,
     evaluate.evaluate,
     report.report,
+    listen.listen,
 ):
     app.command()(command)
 app.add_typer(data.app, name="data")
