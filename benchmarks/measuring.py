@@ -1,6 +1,7 @@
 """Time and memory, measured so that a machine's changing load treats all contenders alike. For Linux."""
 
 import ctypes
+import os
 import re
 import statistics
 import time
@@ -45,6 +46,12 @@ def seconds_of(work: Work) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def cpu_seconds() -> float:
+    """Used so far by this process and by its children that have ended."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def added_bytes(work: Work) -> int:

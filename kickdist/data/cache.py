@@ -32,15 +32,17 @@ def cache_key(*parts: object) -> str:
 
 @contextmanager
 def claimed_entry(source: str, state: object) -> Iterator[Path]:
-    """Lock the cache folder for `source` as it is in `state`, and remove those for its other states."""
+    """Lock the cache folder for `source` as it is in `state`. Those beside it, for other states, then go."""
     home = cache_folder().absolute() / "corpora" / digest(source)
     entry = home / cache_key(state)
     with _locked(home):
-        for other in home.glob("*"):
-            if other != entry:
-                shutil.rmtree(other, ignore_errors=True)
         entry.mkdir(parents=True, exist_ok=True)
-        yield entry
+        try:
+            yield entry
+        finally:
+            for other in home.glob("*"):
+                if other != entry:
+                    shutil.rmtree(other, ignore_errors=True)
 
 
 def cached_array(path: Path, compute: Callable[[], np.ndarray]) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.finding import list_files
 from kickdist.data.corpus import Corpus, require_sounds
-from kickdist.data.store import folder_store
+from kickdist.data.store import folder_store, names_within
 
 NAMES_SHOWN = 10
 """For each finding. Skipped files are always listed in full."""
@@ -17,7 +17,7 @@ NAMES_SHOWN = 10
 def check_folder(folder: Path, show: Callable[[str], object], everything: bool = False) -> None:
     """Pass each line of the summary to `show`. Then stop if the folder has too little to train on."""
     listing = list_files(folder)
-    store = folder_store(folder, listing.audio)
+    store = folder_store(folder, names_within(folder, listing.audio))
     corpus = Corpus.of(store)
     limit = None if everything else NAMES_SHOWN
 

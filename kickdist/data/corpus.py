@@ -15,7 +15,7 @@ from kickdist.audio.finding import find_audio
 from kickdist.data.cache import cache_key, cached_array, digest
 from kickdist.data.parallel import spread
 from kickdist.data.preparing import Record
-from kickdist.data.store import Samples, Store, demo_store, folder_store
+from kickdist.data.store import Samples, Store, demo_store, folder_store, names_within
 from kickdist.errors import KickdistError
 from kickdist.metrics.quality import quality
 
@@ -113,7 +113,7 @@ def load_corpus(folder: Path | None, *, minimum: int = MIN_SOUNDS) -> Corpus:
         corpus = Corpus.of(demo_store())
         log.info("No data folder was given, so the demo corpus of %d synthetic kicks is used.", len(corpus))
         return corpus
-    store = folder_store(folder, find_audio(folder))
+    store = folder_store(folder, names_within(folder, find_audio(folder)))
     _log_findings(folder, store.records)
     require_sounds(folder, store.records, minimum)
     return Corpus.of(store)

@@ -1,7 +1,7 @@
 """Turning one file into a one-shot, and noting what was found on the way."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +39,8 @@ class Record:
     cut_short: bool = False
     likely_loop: bool = False
     truncated: bool = False
+    stamp: str = field(default="", compare=False)
+    """While it stays the same, the file need not be read again."""
 
     @property
     def used(self) -> bool:

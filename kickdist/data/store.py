@@ -7,7 +7,7 @@ import logging
 import mmap
 import os
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,12 +16,12 @@ import numpy as np
 
 from kickdist.audio import Audio
 from kickdist.audio.shaping import fit_length
-from kickdist.data.cache import claimed_entry
+from kickdist.data.cache import cache_key, claimed_entry
 from kickdist.data.demo import DEMO_VERSION, demo_kicks
 from kickdist.data.parallel import spread
 from kickdist.data.preparing import Prepared, Record, prepare_file, prepare_sound
 from kickdist.errors import KickdistError
-from kickdist.files import PARTIAL_SUFFIX, replacing, write_file
+from kickdist.files import PARTIAL_SUFFIX, replacing
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +51,13 @@ class Samples:
 
     def read(self, start: int, samples: int) -> Audio:
         """The one-shot of `samples` samples from sample `start`, padded to [LENGTH]."""
+        return fit_length(np.frombuffer(self.content(start, samples), np.float32))
+
+    def content(self, start: int, samples: int) -> bytes:
         pages, skip = divmod(int(start) * _SAMPLE_BYTES, mmap.ALLOCATIONGRANULARITY)
         size, offset = skip + int(samples) * _SAMPLE_BYTES, pages * mmap.ALLOCATIONGRANULARITY
         with mmap.mmap(self._descriptor, size, access=mmap.ACCESS_READ, offset=offset) as window:
-            return fit_length(np.frombuffer(window[skip:], np.float32))
+            return window[skip:]
 
 
 @dataclass(frozen=True)
@@ -65,24 +68,40 @@ class Store:
     samples: Samples
 
 
-def folder_store(folder: Path, files: Sequence[Path]) -> Store:
-    """The store of `files` in `folder`. It is built anew when any of them changes."""
-    names = [path.relative_to(folder).as_posix() for path in files]
+def names_within(folder: Path, files: Iterable[Path]) -> list[str]:
+    """The names of `files` in a store. They take a sixth of the memory of paths."""
+    return [path.relative_to(folder).as_posix() for path in files]
 
-    def prepare() -> Iterable[Prepared]:
-        log.info("Preparing %d files in %s.", len(names), folder)
-        return spread(partial(prepare_file, folder.absolute()), names, _SECONDS_PER_FILE)
 
-    return _open(str(folder.resolve()), [names, [_stamp(path) for path in files]], prepare)
+def folder_store(folder: Path, names: Sequence[str]) -> Store:
+    """The store of the files `names` in `folder`. When some change, the others are not read again."""
+    statuses = [_status(folder / name) for name in names]
+
+    def prepare(entry: Path) -> Iterator[Prepared]:
+        stamps = [cache_key(*each) for each in zip(names, statuses, strict=True)]
+        known = _earlier_sounds(entry)
+        new = [name for name, stamp in zip(names, stamps, strict=True) if stamp not in known]
+        log.info("Preparing %d files in %s.", len(new), folder)
+        fresh = spread(partial(prepare_file, folder.absolute()), new, _SECONDS_PER_FILE)
+        for stamp in stamps:
+            if stamp in known:
+                record, samples, start = known.pop(stamp)
+                yield record, samples.content(start, record.samples)
+            else:
+                record, content = next(fresh)
+                yield replace(record, stamp=stamp), content
+        next(fresh, None)  # lets the workers go
+
+    return _open(str(folder.resolve()), [names, statuses], prepare)
 
 
 def demo_store() -> Store:
     """The store of the built-in kicks."""
     prepared = (prepare_sound(kick, name, f"{name} {DEMO_VERSION}") for name, kick in demo_kicks())
-    return _open("demo", DEMO_VERSION, lambda: prepared)
+    return _open("demo", DEMO_VERSION, lambda _: prepared)
 
 
-def _stamp(path: Path) -> object:
+def _status(path: Path) -> object:
     try:
         status = path.stat()
     except OSError as error:
@@ -90,11 +109,24 @@ def _stamp(path: Path) -> object:
     return status.st_size, status.st_mtime_ns, os.access(path, os.R_OK)
 
 
-def _open(source: str, state: object, prepare: Callable[[], Iterable[Prepared]]) -> Store:
+def _earlier_sounds(entry: Path) -> dict[str, tuple[Record, Samples, int]]:
+    """By stamp, each sound in the entries that `entry` replaces, and where it starts."""
+    sounds = {}
+    for other in entry.parent.iterdir():
+        if other.is_dir() and (records := _stored_records(other)):
+            samples, start = Samples(other / _SAMPLES), 0
+            for record in records:
+                if record.used:
+                    sounds[record.stamp] = record, samples, start
+                    start += record.samples
+    return sounds
+
+
+def _open(source: str, state: object, prepare: Callable[[Path], Iterable[Prepared]]) -> Store:
     with claimed_entry(source, state) as entry:
         records = _stored_records(entry)
         if records is None:
-            records = _build(entry, prepare())
+            records = _build(entry, prepare(entry))
         return Store(records, Samples(entry / _SAMPLES))
 
 
@@ -125,5 +157,6 @@ def _build(entry: Path, prepared: Iterable[Prepared]) -> list[Record]:
                 else:
                     record = replace(record, duplicate_of=first)
             records.append(record)
-    write_file(entry / _INDEX, "".join(f"{json.dumps(asdict(record))}\n" for record in records))
+    with replacing(entry / _INDEX) as unfinished, unfinished.open("w") as index:
+        index.writelines(f"{json.dumps(asdict(record))}\n" for record in records)
     return records

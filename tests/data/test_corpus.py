@@ -1,4 +1,5 @@
 import logging
+import multiprocessing
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -94,6 +95,29 @@ def test_a_change_replaces_the_cache_without_disturbing_a_run(pack):
     assert not np.array_equal(changed[0], before)
 
 
+def test_only_what_changed_is_prepared_again(pack, prepared, tmp_path):
+    folder = pack(*FOUR, "e.wav")
+    shutil.copy(folder / "a.wav", folder / "twin.wav")
+    load_corpus(folder)
+    (folder / "a.wav").unlink()
+    shutil.copy(folder / "e.wav", folder / "before e.wav")
+    os.utime(pack("c.wav") / "c.wav", (1, 1))
+    prepared.clear()
+    updated = load_corpus(folder)
+    assert prepared == ["before e.wav", "c.wav", "twin.wav"]
+    anew = load_corpus(shutil.copytree(folder, tmp_path / "copy"))
+    assert updated.records == anew.records
+    assert np.array_equal(list(updated), list(anew))
+
+
+def test_nothing_is_taken_over_from_another_release(pack, prepared, monkeypatch):
+    folder = pack(*FOUR)
+    load_corpus(folder)
+    monkeypatch.setattr("kickdist.data.cache.__version__", "next")
+    load_corpus(folder)
+    assert tuple(prepared) == 2 * FOUR
+
+
 @pytest.mark.parametrize("name", ["samples.f32", "index.jsonl"])
 def test_a_damaged_cache_is_rebuilt(pack, name):
     folder = pack(*FOUR)
@@ -129,13 +153,15 @@ def test_qualities_are_measured_once(pack, monkeypatch):
 def test_workers_give_the_same_results_as_one_process(pack, tmp_path, monkeypatch):
     folder = pack(*numbered("k", 5))
     alone = load_corpus(folder)
-    expected = alone.qualities()
+    expected, children = alone.qualities(), set(multiprocessing.active_children())
     monkeypatch.setattr(parallel, "cpu_count", lambda: 2)
     monkeypatch.setattr(parallel, "WORKER_START_SECONDS", 1e-9)
+    monkeypatch.setattr(parallel, "_pool", lambda _, pool=parallel._pool: pool(1))  # starting one is slow
     monkeypatch.setattr(parallel, "_ITEMS_PER_TASK", 2)
-    monkeypatch.setattr(parallel, "_TASKS_PER_WAVE", 1)
+    monkeypatch.setattr(parallel, "_TASKS_AHEAD", 1)
     together = load_corpus(shutil.copytree(folder, tmp_path / "copy"))
     assert together.records == alone.records
+    assert set(multiprocessing.active_children()) <= children
     assert together.qualities() == pytest.approx(expected)
 
 
