@@ -9,6 +9,8 @@ from torch.nn import functional
 
 ROWS_PER_OUTPUT = 4
 """Up to so many output positions for each output channel, copying the inputs costs less than the weights."""
+OUTPUTS_PER_ROW = 4
+"""From so many output channels for each input position on, a layer's time goes to reading its weights."""
 
 
 def full_precision(x: Tensor) -> AbstractContextManager[Any]:
@@ -26,6 +28,27 @@ def suits_product(x: Tensor, rows: int, outputs: int) -> bool:
     return x.is_cpu and rows <= ROWS_PER_OUTPUT * outputs
 
 
+def suits_taps(x: Tensor, outputs: int) -> bool:
+    """Whether `scatter_taps` is the quickest route for [batch, time, in]."""
+    few = OUTPUTS_PER_ROW * len(x) * x.shape[1] <= outputs
+    return x.is_cpu and few and working_type(x) == x.dtype and x.itemsize > 2
+
+
+def scatter_taps(x: Tensor, taps: Tensor, matrix: Tensor) -> Tensor:
+    """Upsample by multiplying first and folding after: [batch, time, in] → [batch, time × up, out].
+
+    `taps` is [taps, out, in], and `matrix` is the fold, [taps, up, span]. The weights pose as the image and
+    the signal as the kernel: the library rearranges only a kernel, and reads an image once, where it lies.
+    """
+    (batch, time, _), (_, up, span) = x.shape, matrix.shape
+    products = functional.conv2d(taps.unsqueeze(1).permute(0, 3, 1, 2), x.reshape(batch * time, -1, 1, 1))
+    folded = matrix.flatten(1).T @ products.permute(0, 2, 3, 1).flatten(1)
+    y = folded.new_zeros(up, taps.shape[1], batch, time + span - 1)
+    for lag, part in enumerate(folded.view(up, span, -1, batch, time).unbind(1)):
+        y.narrow(3, span - 1 - lag, time).add_(part)
+    return y.narrow(3, span // 2, time).permute(2, 3, 0, 1).reshape(batch, time * up, -1).contiguous()
+
+
 def convolve_blocks(x: Tensor, kernel: Tensor, bias: Tensor | None, channels: int) -> Tensor:
     """Apply a folded kernel: [batch, time, in] → [batch, new time, `channels`]."""
     x = x.to(working_type(x))
@@ -40,8 +63,11 @@ def convolve_blocks(x: Tensor, kernel: Tensor, bias: Tensor | None, channels: in
         y = functional.linear(windows, kernel.permute(0, 2, 3, 1).flatten(1), bias)
         return y.view(len(x), -1, channels)
     blocks = x.unsqueeze(1).permute(0, 3, 1, 2)  # [batch, block, 1, blocks], channels-last
-    y = _Convolve.apply(blocks, kernel, bias, _KernelGradient.apply(blocks.detach(), kernel, bias))
-    return y.permute(0, 2, 3, 1).reshape(len(x), -1, channels)
+    return _convolve(blocks, kernel, bias).permute(0, 2, 3, 1).reshape(len(x), -1, channels)
+
+
+def _convolve(x: Tensor, kernel: Tensor, bias: Tensor | None) -> Tensor:
+    return _Convolve.apply(x, kernel, bias, _KernelGradient.apply(x.detach(), kernel, bias))
 
 
 def _padding(kernel: Tensor) -> tuple[int, int]:
@@ -49,7 +75,7 @@ def _padding(kernel: Tensor) -> tuple[int, int]:
 
 
 class _Convolve(torch.autograd.Function):
-    """`conv2d` whose input gradient is an ordinary convolution too.
+    """`conv2d` whose input gradient is a convolution of the same kind.
 
     A gradient penalty differentiates that gradient again, which PyTorch's own rule does very slowly.
     """
@@ -65,7 +91,7 @@ class _Convolve(torch.autograd.Function):
             return None, None, None, gradient
         (kernel,) = ctx.saved_tensors
         mirrored = kernel.transpose(0, 1).flip(-1).contiguous(memory_format=torch.channels_last)
-        return functional.conv2d(gradient, mirrored, padding=_padding(kernel)), None, None, gradient
+        return _convolve(gradient, mirrored, None), None, None, gradient
 
 
 class _KernelGradient(torch.autograd.Function):

@@ -15,7 +15,14 @@ from scipy import fft, signal
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.models.blocks import convolve_blocks, full_precision, suits_product, working_type
+from kickdist.models.blocks import (
+    convolve_blocks,
+    full_precision,
+    scatter_taps,
+    suits_product,
+    suits_taps,
+    working_type,
+)
 
 Upsampling = Literal["nearest", "transposed"]
 
@@ -83,7 +90,8 @@ class FoldedConv(nn.Module):
             block *= 2
         matrix = fold_matrix(taps, block, up=up, down=down, repeat=not self.transposed)
         self.register_buffer("matrix", matrix.flip(0) if self.transposed else matrix, persistent=False)
-        self._kept: tuple[object, Tensor] | None = None
+        self._scatters = up > 1 and block * down == 1
+        self._kept: dict[bool, tuple[object, Tensor]] = {}
 
     def forward(self, x: Tensor) -> Tensor:
         """[batch, time, in] → [batch, time × up / down, out]."""
@@ -91,19 +99,27 @@ class FoldedConv(nn.Module):
             taps = self.weight.shape[2]  # a stride skips no taps, so nothing needs folding
             windows = functional.pad(x, (0, 0, taps // 2, taps // 2)).unfold(1, taps, self.down)
             return functional.linear(windows.flatten(2), self.weight.flatten(1), self.bias)
+        if self._scatters and self._settled() and suits_taps(x, self.out_channels):
+            y = scatter_taps(x, self._kernel(x.dtype, folded=False), self.matrix.squeeze(3))
+            return y if self.bias is None else y.add_(self.bias)
         return convolve_blocks(x, self._kernel(working_type(x)), self.bias, self.out_channels)
 
-    def _kernel(self, dtype: torch.dtype) -> Tensor:
+    def _settled(self) -> bool:
+        """Whether no gradient is wanted, and any change to the weights would be noticed."""
+        learning = torch.is_grad_enabled() or (self.training and self.weight.requires_grad)
+        return not (learning or self.weight.is_inference() or self.weight.is_meta)
+
+    def _kernel(self, dtype: torch.dtype, folded: bool = True) -> Tensor:
         """For few sounds, folding costs more than convolving. So it is kept until the weights may change."""
         weight = self.weight.transpose(0, 1) if self.transposed else self.weight
-        learning = torch.is_grad_enabled() or (self.training and self.weight.requires_grad)
-        if learning or self.weight.is_inference() or self.weight.is_meta:
-            self._kept = None  # a fused optimiser may follow, which leaves `_version` as it was
+        if not self._settled():
+            self._kept.clear()  # a fused optimiser may follow, which leaves `_version` as it was
             return fold(weight, self.matrix)
         state = (self.weight.data_ptr(), self.weight._version, dtype)
-        if self._kept is None or self._kept[0] != state:
-            self._kept = state, fold(weight, self.matrix).to(dtype)
-        return self._kept[1]
+        if folded not in self._kept or self._kept[folded][0] != state:
+            kernel = fold(weight, self.matrix) if folded else weight.permute(2, 0, 1).contiguous()
+            self._kept[folded] = state, kernel.to(dtype)
+        return self._kept[folded][1]
 
 
 class Resampler(nn.Module):

@@ -73,8 +73,20 @@ class TestFoldedConv:
         assert_same_function(layer, plain, torch.randn(2, 16, channels[0]), layer.parameters())
 
 
-def test_inference_follows_changed_weights():
-    layer, x = FoldedConv(4, 4, 25, up=4, bias=False).eval(), torch.randn(1, 16, 4)
+@pytest.mark.parametrize(
+    ("factor", "taps", "upsampling"), [(4, 25, "nearest"), (4, 25, "transposed"), (2, 3, "nearest")]
+)
+def test_few_positions_skip_the_fold_without_gradients(factor, taps, upsampling, monkeypatch):
+    layer, x = folded(16, 128, taps, up=factor, upsampling=upsampling).eval(), torch.randn(2, 16, 16).double()
+    expected = layer(x)
+    monkeypatch.delattr("kickdist.models.convolutions.fold")
+    with torch.no_grad():
+        torch.testing.assert_close(layer(x), expected)
+
+
+@pytest.mark.parametrize("channels", [(4, 4), (16, 64)])
+def test_inference_follows_changed_weights(channels):
+    layer, x = FoldedConv(*channels, 25, up=4, bias=False).eval(), torch.randn(1, 16, channels[0])
     with torch.inference_mode():
         before = layer(x)
     layer.load_state_dict({"weight": 2 * layer.weight})
@@ -82,8 +94,9 @@ def test_inference_follows_changed_weights():
         torch.testing.assert_close(layer(x), 2 * before)
 
 
-def test_passes_without_gradients_follow_a_fused_optimiser():
-    layer, x = FoldedConv(4, 4, 25, up=4), torch.randn(1, 16, 4)
+@pytest.mark.parametrize("channels", [(4, 4), (16, 64)])
+def test_passes_without_gradients_follow_a_fused_optimiser(channels):
+    layer, x = FoldedConv(*channels, 25, up=4).double(), torch.randn(1, 16, channels[0]).double()
     optimiser = torch.optim.Adam(layer.parameters(), 0.1, fused=True)
     for _ in range(2):
         with torch.no_grad():
