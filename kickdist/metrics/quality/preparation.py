@@ -22,7 +22,7 @@ def prepare(audio: ArrayLike, rate: float) -> Audio:
     """Mono at 44.1 kHz, trimmed, free of DC, with a peak of 1 unless silent. Never empty."""
     if not 0 < rate < math.inf:
         raise KickdistError(f"The sample rate must be above zero, not {rate}.")
-    sound = _normalise(_samples(audio))
+    sound = _normalise(as_samples(audio))
     if sound.ndim == 2:
         sound = sound.mean(axis=1)
     if rate != RATE:
@@ -42,7 +42,7 @@ def audible_span(audio: Audio, range_db: float) -> slice:
     return slice(start, min((int(audible[-1]) + 1) * HOP, len(audio)))
 
 
-def _samples(audio: ArrayLike) -> Audio:
+def as_samples(audio: ArrayLike) -> Audio:
     try:
         samples = np.asarray(audio)
     except (TypeError, ValueError) as error:

@@ -10,7 +10,7 @@ from kickdist.audio import RATE, Audio
 from kickdist.audio.resampling import resample
 from kickdist.audio.shaping import normalise, onset
 from kickdist.errors import KickdistError
-from kickdist.metrics.quality.preparation import _samples
+from kickdist.metrics.quality.preparation import as_samples
 from kickdist.metrics.timbre.spectra import frames
 
 SAMPLES = RATE  # several features are means over time, so all sounds get the same length
@@ -28,7 +28,7 @@ def prepare(audio: ArrayLike, rate: float) -> Audio:
     """Mono float32 [SAMPLES] at -24 LUFS, or with a peak of 1 where that is quieter."""
     if not 0 < rate < math.inf:
         raise KickdistError(f"The sample rate must be above zero, not {rate}.")
-    samples = _samples(audio)
+    samples = as_samples(audio)
     samples = samples / (np.abs(samples).max() or 1)
     mono = resample(samples.mean(axis=1) if samples.ndim == 2 else samples, rate, RATE)
     start = onset(mono)
