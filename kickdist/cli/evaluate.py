@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from kickdist.errors import KickdistError
 from kickdist.reports.tables import Format, print_rows
 
 
@@ -26,13 +27,26 @@ def evaluate(
     vggish_weights: Annotated[
         Path | None, Option(metavar="FILE", help="Add FAD on VGGish, with these weights.")
     ] = None,
+    coherence: Annotated[
+        bool, Option("--coherence", help="Instead, test whether each timbre knob moves its feature.")
+    ] = False,
     format: Annotated[Format, Option(help="How to print the figures.")] = "table",
 ) -> None:
     """Compare models or folders with real sounds.
 
     Lower is better for Q, FAD, KAD, copies, tail noise and steady tones; higher for precision and coverage.
     The rows in brackets are real sounds: (floor) is one half of the reference against the other.
+
+    With --coherence, -n sounds of the reference are rebuilt with one knob low, middle and high. E1, E2 and
+    E3 are the shares in which the feature is greater for high than low, high than middle, middle than low.
     """
+    if coherence:
+        if train or vggish or vggish_weights:
+            raise KickdistError("--coherence prints a table of its own, so leave out --train and --vggish.")
+        from kickdist.synthesis.coherence import evaluate_coherence
+
+        print_rows(evaluate_coherence(sources, reference, n, seed), format)
+        return
     from kickdist.synthesis import evaluation
 
     print_rows(evaluation.evaluate(sources, reference, train, n, seed, vggish_weights or vggish), format)

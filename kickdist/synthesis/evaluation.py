@@ -77,16 +77,16 @@ def _gather(source: str, stream: Iterator[Audio]) -> Audio:
         raise KickdistError(
             f"Too few usable sounds in {source}: found {len(sounds)}, need at least {MIN_SET_SIZE}."
         )
-    _warn_if_few(source, len(sounds))
+    warn_if_few(source, len(sounds))
     return np.stack(sounds)
 
 
 def _real_sounds(folder: Path) -> Audio:
     corpus = load_corpus(folder, minimum=MIN_SET_SIZE)
-    _warn_if_few(folder, len(corpus))
+    warn_if_few(folder, len(corpus))
     return corpus.take(range(len(corpus)))
 
 
-def _warn_if_few(source: str | Path, count: int) -> None:
+def warn_if_few(source: str | Path, count: int) -> None:
     if count < FEW_SOUNDS:
         log.warning("Only %d sounds from %s: the figures are rough below %d.", count, source, FEW_SOUNDS)
