@@ -1,0 +1,77 @@
+"""One step of training: rebuild a batch of sounds from their styles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kickdist.data.corpus import Corpus
+from kickdist.metrics.timbre import FEATURES
+from kickdist.models.batch_norm import calibrating
+from kickdist.models.unet.bands import BandMeter
+from kickdist.models.unet.examples import Examples
+from kickdist.models.unet.losses import HIGH_FROM_HZ, level_loss, stft_loss
+from kickdist.models.unet.network import NORM_GROUP
+from kickdist.models.unet.settings import UNetConfig
+from kickdist.models.unet.style import Style
+from kickdist.models.unet.synth import UNetSynth
+from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.synth import Synth
+
+CALIBRATION_EXAMPLES = 64
+
+
+class UNetRecipe(Recipe):
+    synth: UNetSynth
+
+    def __init__(self, config: UNetConfig, classes: Sequence[str] = ()) -> None:
+        self.config, self.objective = config, config.objective
+        self.synth = UNetSynth(config, classes)
+        self.meter = BandMeter(config.model.envelope_points)
+        self.networks = {"generator": self.synth.generator}
+        self.stages = (f"{config.model.layers} layers, {config.model.rate} Hz",)
+        self.batch_multiple = NORM_GROUP if config.model.batch_norm else 1
+
+    def optimiser(self, name: str) -> torch.optim.Optimizer:
+        fused = self.synth.device.type in ("cpu", "cuda")
+        return torch.optim.Adam(
+            self.networks[name].parameters(), self.config.optimiser.generator_lr, fused=fused
+        )
+
+    def prepare(self, corpus: Corpus) -> None:
+        self.meter.to(self.synth.device)
+        self.examples = Examples(corpus, self.config)
+        self.synth.prior.fit(torch.from_numpy(self.examples.styles()), len(corpus))
+
+    def step(self, step: Step) -> None:
+        step.update("generator", self._loss)
+
+    def calibrate(self, synth: Synth) -> None:
+        assert isinstance(synth, UNetSynth)
+        if self.config.model.batch_norm:
+            rows = np.linspace(0, self.examples.count - 1, min(CALIBRATION_EXAMPLES, self.examples.count))
+            measured = torch.as_tensor(self.examples.take(rows.astype(int))[0], device=synth.device)
+            with calibrating(synth):
+                synth.generator(self._style(measured))
+
+    def _style(self, measured: Tensor) -> Style:
+        return self.synth.prior.scaled(Style.split(measured, self.config.model))
+
+    def _loss(self, batch: Batch) -> tuple[Tensor, Figures]:
+        measured, real, powers = map(batch.tensor, self.examples.take(batch.integers(self.examples.count)))
+        style, objective = self._style(measured), self.objective
+        jitter = objective.feature_jitter * batch.normal(len(FEATURES))
+        made, noise = self.synth.generator(style._replace(features=style.features + jitter))
+        with batch.full_precision():
+            loss = (made - real).abs().mean()
+            figures = {"wave_loss": loss}
+            if objective.loss != "wave":
+                from_hz = HIGH_FROM_HZ if objective.loss == "high" else 0
+                figures["stft_loss"] = stft_loss(made, real, self.config.model.rate, from_hz)
+                loss = loss + objective.stft_weight * figures["stft_loss"]
+            if objective.level_weight:
+                made_powers = self.meter(made) + (0 if noise is None else self.meter.of_noise(noise))
+                levels, figures["level_error_db"] = level_loss(made_powers, powers)
+                loss = loss + objective.level_weight * levels
+        return loss, figures
