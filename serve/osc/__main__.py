@@ -1,0 +1,64 @@
+"""`python -m serve.osc`: the command line. Nothing slow is imported until it is needed."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from kickdist.cli.console import new_app, run
+from kickdist.files import cache_folder
+from serve.osc.device import write_device
+
+log = logging.getLogger("kickdist.osc")
+
+PORT = 9000
+
+
+def osc(
+    model: Annotated[str, Argument(help="A bundled name, a model file, or a run or search folder.")] = "kick",
+    port: Annotated[int, Option(min=0, max=65535, help="The UDP port; 0 for any free one.")] = PORT,
+    reply_port: Annotated[
+        int | None, Option(min=1, max=65535, help="Where replies go.", show_default="the sender's port")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder for sounds.", show_default="in the cache")
+    ] = None,
+    keep: Annotated[int, Option(min=1, help="How many of its own sounds the bridge keeps there.")] = 100,
+    device: Annotated[
+        Path | None, Option(metavar="FILE.amxd", help="Write the Max for Live device, and exit.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --device replace a file.")] = False,
+) -> None:
+    """Play a model from a DAW: OSC messages set its controls, and each reply is the path of a WAV file.
+
+    It listens and replies on this machine only.
+    """
+    if device:
+        write_device(device, overwrite)
+        log.info("Wrote %s. Drag it onto a MIDI track in Live.", device)
+        return
+
+    from kickdist.synthesis.loading import load
+    from serve.osc.bridge import Bridge
+    from serve.osc.folder import SoundFolder
+    from serve.osc.udp import Link
+
+    with Link(port) as link, suppress(KeyboardInterrupt):
+        loaded = load(model)
+        folder = SoundFolder(out or cache_folder() / "osc", keep)
+        bridge = Bridge(loaded, folder, link, reply_port)
+        log.info("Playing %s on UDP %s:%d. Ctrl-C stops it.", loaded.name, *link.address)
+        log.info("The newest %d sounds are kept in %s.", keep, folder.path)
+        bridge.run()
+
+
+def main() -> None:
+    app = new_app()
+    app.command()(osc)
+    run(app)
+
+
+if __name__ == "__main__":
+    main()

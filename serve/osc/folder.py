@@ -1,0 +1,63 @@
+"""A folder that keeps the bridge's newest sounds, and leaves every other file alone."""
+
+import hashlib
+import itertools
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from kickdist.errors import KickdistError
+from kickdist.files import write_file
+
+SEAL_DIGITS = 12
+SEAL_VERSION = b"kickdist osc 1"
+MAX_BYTES = 2**20
+"""Ten times a sound. A larger file is not even read."""
+
+_SEALED = re.compile(rf"(?P<stem>.+)-[0-9a-f]{{{SEAL_DIGITS}}}\.wav")
+
+
+class SoundFolder:
+    """Each name ends in a seal: a hash of the folder's path, the rest of the name, and the content.
+
+    So a file shows by itself that the bridge wrote it there, even after a crash. One that was edited,
+    renamed or copied in no longer does, and is never deleted or replaced.
+    """
+
+    def __init__(self, path: Path, keep: int) -> None:
+        self._keep = keep
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self.path = path.resolve()
+            own = sorted(filter(self._is_own, self.path.iterdir()), key=lambda file: file.stat().st_mtime_ns)
+        except OSError as error:
+            raise KickdistError(f"Cannot use {path} as a folder for sounds: {error.strerror}.") from error
+        self._oldest_first = own
+
+    def add(self, stem: str, wav: bytes) -> Path:
+        """Write a sound, and delete the oldest beyond the bound."""
+        stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+        paths = (self._sealed(stem, wav) for stem in stems)
+        path = next(path for path in paths if not os.path.lexists(path) or self._is_own(path))
+        if not path.exists():  # Else it is this very sound, which a DAW may have open.
+            write_file(path, wav)
+        files = [*(file for file in self._oldest_first if file != path), path]
+        self._oldest_first = files[-self._keep :]
+        for file in filter(self._is_own, files[: -self._keep]):
+            with suppress(OSError):  # Windows refuses while it is open. The next start finds it again.
+                file.unlink()
+        return path
+
+    def _sealed(self, stem: str, wav: bytes) -> Path:
+        seal = hashlib.sha256(b"\0".join([SEAL_VERSION, os.fsencode(self.path / stem), wav])).hexdigest()
+        return self.path / f"{stem}-{seal[:SEAL_DIGITS]}.wav"
+
+    def _is_own(self, path: Path) -> bool:
+        name = _SEALED.fullmatch(path.name)
+        try:
+            if not name or path.is_symlink() or not path.is_file() or path.stat().st_size > MAX_BYTES:
+                return False
+            return path == self._sealed(name["stem"], path.read_bytes())
+        except OSError:
+            return False

@@ -1,0 +1,137 @@
+"""One client's settings, and what each address does to them."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from kickdist.errors import KickdistError, unknown
+from kickdist.synth import CLASS, Control
+from kickdist.synthesis.model import Model
+from kickdist.synthesis.request import Request
+from serve.osc.packets import Argument, Message
+from serve.osc.roles import AXES, KNOBS, RANGE, assign_roles, from_centre, from_start
+
+NO_NOTE = "off"
+FLOAT_DIGITS = 7
+"""What an OSC float holds. With more, a knob that starts at 0.7 would refuse the 0.69999999 that arrives."""
+
+_POSITION = Control("A position", "", low=-1)
+_SHARE = Control("The range", "")
+
+
+class Panel:
+    """A message that is refused changes nothing. A role that the model lacks is accepted, and is idle."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._roles = assign_roles(model.controls)
+        self._controls = {control.name: control for control in model.controls}
+        self._seed = 0
+        self._note: str | None = None
+        self._values: dict[str, float | str] = {}
+        self._positions: dict[str, float] = {}  # of the controls that a role moved last
+        self._reach = 1.0
+        # Each address with its action, and the numbers of arguments that it takes.
+        self._actions: dict[str, tuple[Callable[..., None], tuple[int, ...]]] = {
+            "/seed": (self._set_seed, (1,)),
+            "/note": (self._set_note, (0, 1)),
+            **{f"/control/{name}": (partial(self._set, name), (0, 1)) for name in self._controls},
+            **{f"/role/{role}": (partial(self._move, (role,)), (1,)) for role in AXES + KNOBS},
+            "/role/pad": (partial(self._move, AXES), (2,)),
+            f"/role/{RANGE}": (self._set_range, (1,)),
+            f"/role/{CLASS}": (self._set_class, (1,)),
+        }
+
+    @property
+    def request(self) -> Request:
+        moved = {
+            name: from_centre(self._controls[name], position * self._reach)
+            for name, position in self._positions.items()
+        }
+        return self._model.request(self._seed, note=self._note, controls=self._values | moved)
+
+    def apply(self, message: Message) -> None:
+        address, arguments = message
+        if address == "/generate":
+            self._start_from(arguments)
+            return
+        if address.startswith("/control/") and address not in self._actions:
+            raise unknown("control", address.removeprefix("/control/"), self._controls)
+        if address not in self._actions:
+            raise unknown("address", address, ["/describe", "/reply", "/generate", *self._actions])
+        action, counts = self._actions[address]
+        if len(arguments) not in counts:
+            wanted = " or ".join(map(str, counts))
+            raise KickdistError(f"{address} takes {wanted} value{'s' * (2 in counts)}, not {len(arguments)}.")
+        action(*arguments)
+
+    def _start_from(self, arguments: tuple[Argument, ...]) -> None:
+        if len(arguments) % 2:
+            raise KickdistError("/generate takes pairs of a name and a value, such as: seed 7.")
+        fresh = Panel(self._model)
+        for name, value in zip(arguments[::2], arguments[1::2], strict=True):
+            fresh.apply(Message(f"/{name}" if name in ("seed", "note") else f"/control/{name}", (value,)))
+        self._seed, self._note, self._values = fresh._seed, fresh._note, fresh._values
+        self._positions, self._reach = {}, 1.0
+
+    def _set_seed(self, seed: Argument) -> None:
+        self._seed = Request(whole("seed", seed)).seed
+
+    def _set_note(self, note: Argument = NO_NOTE) -> None:
+        self._note = Request(0, None if note == NO_NOTE else str(note)).note
+
+    def _set(self, name: str, value: Argument | None = None) -> None:
+        if value is None:
+            self._values.pop(name, None)
+        else:
+            self._values[name] = _parse(self._controls[name], value)
+        self._positions.pop(name, None)
+
+    def _move(self, roles: tuple[str, ...], *values: Argument) -> None:
+        positions = [float(_parse(_POSITION, value)) for value in values]
+        for role, position in zip(roles, positions, strict=True):
+            if role in self._roles:
+                self._positions[self._roles[role].name] = position
+
+    def _set_range(self, value: Argument) -> None:
+        share = float(_parse(_SHARE, value))
+        if RANGE in self._roles:
+            self._values[RANGE] = from_start(self._roles[RANGE], share)
+        else:
+            self._reach = share
+
+    def _set_class(self, value: Argument) -> None:
+        if CLASS not in self._roles:
+            return
+        choices = self._roles[CLASS].choices
+        if not isinstance(value, str):
+            if not 0 <= (index := whole("A class's number", value)) < len(choices):
+                raise KickdistError(f"The classes are numbered from 0 to {len(choices) - 1}, not {index}.")
+            value = choices[index]
+        self._set(CLASS, value)
+
+
+def describe(model: Model) -> Iterator[Message]:
+    """What a client needs to draw a panel for `model`."""
+    yield Message("/model", (model.name,))
+    for control in model.controls:
+        if control.choices:
+            yield Message("/model/menu", (control.name, *control.choices))
+        else:
+            default = () if control.default is None else (control.default,)
+            yield Message("/model/knob", (control.name, *map(float, (control.low, control.high, *default))))
+    for role, control in assign_roles(model.controls).items():
+        yield Message("/model/role", (role, control.label or control.name))
+    yield Message("/model/end")
+
+
+def whole(name: str, value: Argument) -> int:
+    """Many controllers send nothing but floats."""
+    if isinstance(value, str) or not float(value).is_integer():
+        raise KickdistError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def _parse(control: Control, value: Argument) -> float | str:
+    if control.choices:
+        return control.parse(str(value))  # A class may be called 808.
+    return control.parse(float(f"{value:.{FLOAT_DIGITS}g}") if isinstance(value, float) else value)
