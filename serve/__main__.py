@@ -20,7 +20,7 @@ def serve(
         Argument(
             metavar="[MODEL]...",
             help="Bundled names, model files, or run or search folders. The first is the default.",
-            show_default="kick",
+            show_default="all bundled",
         ),
     ] = None,
     host: Annotated[str, Option(help="The address to listen on; 0.0.0.0 for all.")] = "127.0.0.1",

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from kickdist.errors import KickdistError
-from kickdist.metrics.quality import Quality
+from kickdist.latent.point import Latent
+from kickdist.metrics.scoring import Score
 from kickdist.synthesis.model import Model
 from kickdist.synthesis.request import Request
 
@@ -30,6 +31,14 @@ def blaming(field: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
+class Upload:
+    """A caller's file, not yet known to be audio."""
+
+    content: bytes
+    name: str
+
+
+@dataclass(frozen=True)
 class Take:
     """One finished sound."""
 
@@ -48,7 +57,10 @@ class Backend(Protocol):
 
     async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]: ...
 
-    async def score(self, content: bytes, name: str) -> Quality: ...
+    async def score(self, upload: Upload, with_timbre: bool) -> Score: ...
+
+    async def invert(self, model: Model, upload: Upload, field: str) -> Latent:
+        """`field` is the one to blame for a file that holds no sound."""
 
     async def replicas(self) -> int:
         """How many are ready for work."""

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kickdist.errors import KickdistError, unknown
-from kickdist.synthesis.loading import find_model, load
+from kickdist.synthesis.loading import bundled_models, find_model, load
 from kickdist.synthesis.model import Model
 
 log = logging.getLogger("kickdist.serve")
 
+FIRST_BUNDLED = "kick"
 POLL_SECONDS = 1.0
 """Files are polled, because a network disk tells no one when another node writes to it."""
 
@@ -32,6 +33,8 @@ class Catalogue:
     """A request keeps the `Model` that it was given, so replacing one disturbs no request."""
 
     def __init__(self, sources: Sequence[str | os.PathLike[str] | Model]) -> None:
+        """With no sources, every bundled model."""
+        sources = sources or sorted(bundled_models(), key=lambda name: name != FIRST_BUNDLED)
         self._entries: dict[str, _Entry] = {}
         for entry in map(_open, sources):
             if (name := entry.model.name) in self._entries:

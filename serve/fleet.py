@@ -12,10 +12,11 @@ from ray import serve
 from ray.exceptions import RayActorError, RayError
 from ray.serve.handle import DeploymentHandle
 
-from kickdist.metrics.quality import Quality
+from kickdist.latent.point import Latent
+from kickdist.metrics.scoring import Score
 from kickdist.synthesis.model import Model
 from kickdist.synthesis.request import Request
-from serve.backend import Refusal, Take
+from serve.backend import Refusal, Take, Upload
 from serve.replica import Parcel
 
 ATTEMPTS = 3
@@ -28,7 +29,8 @@ COUNT_SECONDS = 0.5
 class Fleet:
     def __init__(self, handle: DeploymentHandle) -> None:
         self._handle = handle
-        self._make, self._rate = handle.options(method_name="make"), handle.options(method_name="rate")
+        methods = (handle.options(method_name=name) for name in ("make", "rate", "place"))
+        self._make, self._rate, self._place = methods
         self._parcels: WeakKeyDictionary[Model, Parcel] = WeakKeyDictionary()  # gone with a replaced model
         self._packing, self._counting = asyncio.Lock(), asyncio.Lock()
         self._count, self._counted_at = 0, -math.inf
@@ -36,8 +38,11 @@ class Fleet:
     async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]:
         return await _call(self._make, await self._parcel(model), requests, bits)
 
-    async def score(self, content: bytes, name: str) -> Quality:
-        return await _call(self._rate, content, name)
+    async def score(self, upload: Upload, with_timbre: bool) -> Score:
+        return await _call(self._rate, upload, with_timbre)
+
+    async def invert(self, model: Model, upload: Upload, field: str) -> Latent:
+        return await _call(self._place, await self._parcel(model), upload, field)
 
     async def replicas(self) -> int:
         async with self._counting:
@@ -47,7 +52,7 @@ class Fleet:
         return self._count
 
     def close(self) -> None:
-        """Stop the router's thread from calling Ray. The three handles share it."""
+        """Stop the router's thread from calling Ray. All the handles share it."""
         self._handle.shutdown()
 
     async def _parcel(self, model: Model) -> Parcel:

@@ -9,7 +9,8 @@ from kickdist.settings import Settings
 
 
 class Options(Settings):
-    models: tuple[str, ...] = Field(("kick",), min_length=1)
+    models: tuple[str, ...] = ()
+    """Empty for all that are bundled."""
     min_replicas: int = Field(1, ge=1)
     max_replicas: int | None = Field(None, ge=1)
     """None for as many as fit."""

@@ -12,10 +12,12 @@ from ray import serve
 from threadpoolctl import threadpool_limits
 
 from kickdist.audio import LENGTH
-from kickdist.metrics.quality import Quality, quality
+from kickdist.latent.point import Latent
+from kickdist.metrics.quality import quality
+from kickdist.metrics.scoring import Score
 from kickdist.synthesis.model import Model
 from kickdist.synthesis.request import Request
-from serve.backend import Refusal, Take
+from serve.backend import Refusal, Take, Upload
 from serve.options import Options
 from serve.passes import Job, Rendered
 from serve.worker import Worker
@@ -34,7 +36,7 @@ class Parcel:
 
 
 class Replica(Worker):
-    """`make` and `rate` return their refusals, because Ray would log each raised one as a fault."""
+    """`make`, `rate` and `place` return their refusals, because Ray would log each raised one as a fault."""
 
     def __init__(self, options: Options) -> None:
         super().__init__(options.batch)
@@ -53,9 +55,15 @@ class Replica(Worker):
         except Refusal as refusal:
             return refusal
 
-    async def rate(self, content: bytes, name: str) -> Quality | Refusal:
+    async def rate(self, upload: Upload, with_timbre: bool) -> Score | Refusal:
         try:
-            return await self.score(content, name)
+            return await self.score(upload, with_timbre)
+        except Refusal as refusal:
+            return refusal
+
+    async def place(self, parcel: Parcel, upload: Upload, field: str) -> Latent | Refusal:
+        try:
+            return await self.invert(await self._model(parcel), upload, field)
         except Refusal as refusal:
             return refusal
 

@@ -3,24 +3,29 @@
 import asyncio
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from kickdist.audio.reading import read_bytes
 from kickdist.audio.writing import wav_bytes
-from kickdist.metrics.quality import Quality, quality
+from kickdist.latent.point import Latent
+from kickdist.metrics.quality import quality
+from kickdist.metrics.scoring import Score
+from kickdist.metrics.timbre import timbre
 from kickdist.synthesis.export import tags
 from kickdist.synthesis.model import Model
 from kickdist.synthesis.request import Request
 from kickdist.synthesis.selection import select
-from serve.backend import Refusal, Take, blaming
+from serve.backend import Refusal, Take, Upload, blaming
 from serve.passes import Job, Rendered, render_all
 
 
 class Worker:
-    """A thread for each kind of work, so that the event loop stays free, and a GPU does not wait for Q."""
+    """A thread for each kind of work, so that the event loop stays free and no kind waits for another."""
 
     def __init__(self, batch: int = 16) -> None:
         self.batch = batch
-        self._rendering, self._finishing, self._scoring = (ThreadPoolExecutor(1) for _ in range(3))
+        self._rendering, self._finishing, self._scoring, self._inverting = map(ThreadPoolExecutor, [1] * 4)
 
     async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]:
         """A pass's worth at a time, so that a large order takes turns with small ones."""
@@ -39,12 +44,29 @@ class Worker:
     async def render(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
         return await asyncio.wrap_future(self._rendering.submit(render_all, jobs, self.batch))
 
-    async def score(self, content: bytes, name: str) -> Quality:
+    async def score(self, upload: Upload, with_timbre: bool) -> Score:
         with blaming("file"):
-            return await asyncio.wrap_future(self._scoring.submit(lambda: quality(read_bytes(content, name))))
+            return await asyncio.wrap_future(self._scoring.submit(_score, upload, with_timbre))
+
+    async def invert(self, model: Model, upload: Upload, field: str) -> Latent:
+        with blaming(field):
+            return await asyncio.wrap_future(self._inverting.submit(_invert, model, upload))
 
     async def replicas(self) -> int:
         return 1
+
+
+def _score(upload: Upload, with_timbre: bool) -> Score:
+    sound = read_bytes(upload.content, upload.name)
+    return Score(quality(sound), timbre(sound) if with_timbre else None)
+
+
+def _invert(model: Model, upload: Upload) -> Latent:
+    """From a file, because a model knows its own sounds by their tags."""
+    read_bytes(upload.content, upload.name)  # refuses it by the caller's name for it
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "upload")).write_bytes(upload.content)
+        return model.invert(path)
 
 
 def _finish_all(jobs: Sequence[Job], outcomes: Sequence[Rendered | Refusal], bits: int) -> list[Take]:

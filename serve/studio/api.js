@@ -1,7 +1,8 @@
-// The service. Every failure becomes an Error whose message can be shown as it is.
+// The service. Every failure becomes an Error whose message can be shown as it is. A refusal has a `status`.
 
 import { apiKey, renewKey } from "./api-key.js";
 import { clamp } from "./dom.js";
+import { unzip } from "./zip.js";
 
 const BUSY_RETRIES = 4;
 const LONGEST_WAIT_SECONDS = 10;
@@ -10,28 +11,52 @@ export async function listModels() {
   return parse((await call("v1/models")).bytes);
 }
 
-/** One sound for `recipe`, which is `{model, seed, note, best_of, controls}`. */
-export async function generate(recipe, signal) {
-  const { headers, bytes } = await call("v1/generate", {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify({ ...recipe, count: 1 }),
-    signal,
-  });
+/** One sound for `recipe`: `{model, seed, note, best_of, controls}`, and for a variation `source` and `amount`. */
+export async function generate({ source, ...recipe }, signal) {
+  const order = { ...recipe, source: source && { code: source }, count: 1 };
+  const { headers, bytes } = await post(source ? "v1/vary" : "v1/generate", order, signal);
   return {
     bytes,
     name: fileName(headers.get("Content-Disposition")) ?? `${recipe.seed}.wav`,
     checksum: headers.get("X-Kickdist-Checksum"),
+    candidate: Number(headers.get("X-Kickdist-Candidate")),
     q: Number(headers.get("X-Kickdist-Q")),
     missedNote: headers.get("X-Kickdist-Tuned") === "false",
   };
 }
 
-export async function score(name, bytes) {
+/** Several sounds, each as `generate` gives it and with its `code`. */
+export const vary = async (order) => unpack(await post("v1/vary", order));
+export const morph = async (order, signal) => unpack(await post("v1/morph", order, signal));
+
+/** `{code, checksum}` of a sound that `model` makes from `source`. */
+export async function locate(model, source) {
+  return parse((await post("v1/invert", { model, source })).bytes);
+}
+
+/** The same for the nearest that `model` comes to any sound. */
+export const invert = (model, sound) => upload("v1/invert", "source", sound, { model });
+
+export const score = (sound) => upload("v1/score?timbre=true", "file", sound);
+
+function post(path, order, signal) {
+  return call(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(order), signal });
+}
+
+async function upload(path, field, { name, bytes }, others = {}) {
   const body = new FormData();
-  body.append("file", new Blob([bytes]), name);
+  body.append(field, new Blob([bytes]), name);
+  for (const entry of Object.entries(others)) body.append(...entry);
   // Someone is looking at this, so it goes ahead of the pads that still wait for a connection.
-  return parse((await call("v1/score", { method: "POST", body, priority: "high" })).bytes);
+  return parse((await call(path, { method: "POST", body, priority: "high" })).bytes);
+}
+
+function unpack({ bytes }) {
+  const files = unzip(bytes);
+  const { checksum, sounds } = parse(files.get("manifest.json"));
+  return sounds.map(({ file, candidate, q, tuned, code }) => {
+    return { bytes: files.get(file), name: file, checksum, candidate, q, missedNote: tuned === false, code };
+  });
 }
 
 async function call(path, options = {}) {
@@ -43,7 +68,7 @@ async function call(path, options = {}) {
     if (reply.status === 200) return reply;
     if (reply.status === 401) await renewKey(key);
     else if (reply.status === 503 && retries-- > 0) await pause(reply.headers.get("Retry-After"));
-    else throw new Error(complaint(reply));
+    else throw Object.assign(new Error(complaint(reply)), { status: reply.status });
   }
 }
 

@@ -1,6 +1,7 @@
 // The widgets for a model's controls, drawn from its declarations alone.
 
 import { clamp, element, icon, setShare } from "./dom.js";
+import { grouped } from "./groups.js";
 import { xyPad } from "./xy-pad.js";
 
 const UNSET = "by seed";
@@ -10,6 +11,10 @@ class Setting extends EventTarget {
   constructor(control, chosen, id) {
     super();
     Object.assign(this, { control, chosen, id });
+  }
+
+  get label() {
+    return this.control.label ?? this.control.name;
   }
 
   /** Null where the seed decides. */
@@ -49,7 +54,7 @@ export function drawControls(place, controls, values, onChange) {
     (control, index) => new Setting(control, given.get(control.name) ?? null, `control-${index}`),
   );
   for (const setting of settings) setting.addEventListener("change", onChange);
-  place.replaceChildren(...settings.flatMap((setting) => widgets(setting, settings)));
+  place.replaceChildren(...grouped(settings, (setting) => widgets(setting, settings)));
   return () => {
     const chosen = settings.filter((setting) => setting.chosen !== null);
     return Object.fromEntries(chosen.map((setting) => [setting.control.name, setting.chosen]));
@@ -78,7 +83,7 @@ function menu(setting) {
 }
 
 function slider(setting) {
-  const { name, low, high } = setting.control;
+  const { low, high } = setting.control;
   const input = element("input", {
     type: "range",
     min: low,
@@ -86,8 +91,9 @@ function slider(setting) {
     step: "any",
     input: () => (setting.share = (input.valueAsNumber - low) / (high - low)),
   });
+  setShare(input, "zero", low / (low - high)); // where the fill starts
   const readout = element("span", { class: "value", "aria-hidden": "true" });
-  const reset = element("button", { class: "bare", "aria-label": `Reset ${name}`, title: "Reset" }, icon("reset"));
+  const reset = element("button", { class: "bare", "aria-label": `Reset ${setting.label}`, title: "Reset" }, icon("reset"));
   reset.addEventListener("click", () => {
     input.focus(); // the button is about to be disabled
     setting.choose(null);
@@ -103,15 +109,16 @@ function slider(setting) {
   return field(setting, input, readout, reset);
 }
 
-function field({ control, id }, input, ...beside) {
+/** In a group, the description waits for the pointer. */
+function field({ control, id, label }, input, ...beside) {
   input.id = id;
   input.setAttribute("aria-describedby", `${id}-hint`);
   return element(
     "div",
-    { class: "field" },
-    element("label", { for: id }, control.name),
+    { class: "field", title: control.group && control.description },
+    element("label", { for: id }, label),
     ...beside,
     input,
-    element("p", { id: `${id}-hint`, class: "hint" }, control.description),
+    element("p", { id: `${id}-hint`, class: "hint", hidden: Boolean(control.group) }, control.description),
   );
 }

@@ -6,6 +6,7 @@ import { tell, warn } from "./notices.js";
 import { drawQuality } from "./quality.js";
 import { scoreOf, title } from "./sound.js";
 import { drawSpectrogram } from "./spectrogram.js";
+import { drawTimbre } from "./timbre.js";
 import { waveform } from "./waveform.js";
 
 const WAVE_COLUMNS = 600;
@@ -15,6 +16,7 @@ export class Detail {
 
   constructor() {
     drawQuality(null);
+    drawTimbre(null);
     byId("download").addEventListener("click", () => {
       download(this.sound.name, new Blob([this.sound.bytes], { type: "audio/wav" }));
     });
@@ -40,6 +42,7 @@ export class Detail {
     });
     if (sound !== this.sound) return;
     drawQuality(score);
+    drawTimbre(score);
     byId("score").setAttribute("aria-busy", false);
   }
 }

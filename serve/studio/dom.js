@@ -27,6 +27,14 @@ export function setShare(node, name, share) {
   node.style.setProperty(`--${name}`, clamp(share || 0, 0, 1));
 }
 
+/** Draw a slider's fill, and give its value as a percentage in the readout before it. */
+export function showPercent(slider) {
+  const words = `${Math.round(100 * slider.valueAsNumber)}%`;
+  slider.previousElementSibling.textContent = words;
+  slider.setAttribute("aria-valuetext", words);
+  setShare(slider, "fill", (slider.value - slider.min) / (slider.max - slider.min));
+}
+
 /** Call `strike` as the button goes down, because a click only comes when it is released. */
 export function onStrike(button, strike) {
   let struck = false;

@@ -14,7 +14,7 @@ export function listenToKeys(strike, actions) {
     // A number field needs its digits, and a menu jumps to typed letters, unless it was just clicked.
     if (target.matches("input[type=number]") && !/^[\p{L} ]$/u.test(key)) return null;
     if (target.matches("select") && (tabbing || key === " ")) return null;
-    if (key === " " && tabbing && target.matches("button")) return null;
+    if (key === " " && tabbing && target.matches("button, summary, [type=checkbox]")) return null;
     const pad = PAD_CODES.indexOf(code);
     return pad >= 0 ? () => strike(pad) : actions[key.toLowerCase()];
   }

@@ -1,4 +1,5 @@
 // A recipe as the fragment of a link: #model=kick&checksum=…&seed=42&note=F1&best_of=4&control.drive=2
+// A variation or a step of a morph ends in &amount=0.3&source=CODE.
 
 import { notesBetween } from "./notes.js";
 
@@ -6,11 +7,15 @@ import { notesBetween } from "./notes.js";
 const CHECKSUM_DIGITS = 12;
 const CONTROL = "control.";
 
-export function encodeRecipe({ model, seed, note, best_of, controls }, checksum) {
+export function encodeRecipe({ model, seed, note, best_of, controls, source, amount }, checksum) {
   const fields = new URLSearchParams({ model, checksum: checksum.slice(0, CHECKSUM_DIGITS), seed });
   if (note) fields.set("note", note);
   if (best_of > 1) fields.set("best_of", best_of);
   for (const name of Object.keys(controls).sort()) fields.set(CONTROL + name, controls[name]);
+  if (source) {
+    fields.set("amount", amount);
+    fields.set("source", source);
+  }
   return fields.toString();
 }
 
@@ -39,6 +44,10 @@ export function decodeRecipe(fragment, { models, limits, default: usual }) {
     best_of: wholeNumber("best-of", fields.get("best_of") ?? "1", 1, limits.best_of),
     controls: Object.fromEntries(controls),
   };
+  if (fields.get("source")) {
+    if (!model.layers.length) refuse(`${name} makes no variations`);
+    Object.assign(recipe, { source: fields.get("source"), amount: number("its amount", fields.get("amount") ?? "0", 0, 1) });
+  }
   return { recipe, checksum: fields.get("checksum") ?? "" };
 }
 
@@ -50,9 +59,13 @@ function controlEntry(model, name, text) {
     if (!choices.includes(text)) refuse(`${name} has no choice called ${quote(text)}`);
     return [name, text];
   }
+  return [name, number(name, text, low, high)];
+}
+
+function number(name, text, low, high) {
   const value = text.trim() ? Number(text) : NaN;
   if (!(low <= value && value <= high)) refuse(`${name} must be a number from ${low} to ${high}`);
-  return [name, value];
+  return value;
 }
 
 function wholeNumber(name, text, low, high) {

@@ -1,86 +1,93 @@
 // The studio: how its panels work together.
 
 import { listModels } from "./api.js";
+import { Bank } from "./bank.js";
+import { forgetCodes } from "./codes.js";
 import { Detail } from "./detail.js";
 import { byId } from "./dom.js";
 import { acceptFiles } from "./files.js";
 import { listenToKeys } from "./keyboard.js";
 import { decodeRecipe } from "./link.js";
 import { Loop } from "./loop.js";
-import { clearWarning, tell, warn } from "./notices.js";
-import { PAD_CODES, Pads } from "./pads.js";
-import { freshRecipe, Settings } from "./settings.js";
+import { clearNews, clearWarning, tell, warn } from "./notices.js";
 import { Shelf } from "./shelf.js";
-import { openSound } from "./sound.js";
+import { openSound, title } from "./sound.js";
 import { Voice } from "./voice.js";
 
-/** A moving slider asks for sounds only once it has rested this long. */
-const SETTLE_MS = 200;
-
-let catalogue = null;
-let settling;
 let newestFile;
+/** The sound that a morph will start from, while the user is choosing its end. */
+let morphStart = null;
 
 const voice = new Voice();
 const detail = new Detail();
-const settings = new Settings(settingsChanged);
-const pads = new Pads(play);
+const bank = new Bank({ onStrike: play, onSound: arrived, onError: failed });
 const shelf = new Shelf({ onStrike: playFromElsewhere, onChange: mark });
-const loop = new Loop([{ name: "Selected sound", sound: () => detail.sound, pattern: "x...x...x...x..." }]);
+const loop = new Loop({ onStrike: playFromElsewhere });
 
-function play(sound) {
-  if (sound.buffer) voice.hit(sound.buffer);
+function select(sound) {
   detail.show(sound);
+  loop.select(sound);
   mark();
 }
 
+function play(sound) {
+  if (sound.buffer) voice.hit(sound.buffer);
+  select(sound);
+  if (morphStart && morphStart !== sound) explore(morphStart, sound);
+}
+
 function playFromElsewhere(sound) {
-  pads.chosen = null;
+  bank.pads.chosen = null;
   play(sound);
 }
 
+/** Let the user hear what they have asked for, unless the loop is about to. */
+function arrived(sound, chosen, asked) {
+  if (!chosen) return mark();
+  if (asked && !loop.playsSelected) voice.hit(sound.buffer);
+  select(sound);
+}
+
+function failed(error) {
+  warn(error.message, { label: "Try again", run: connect });
+}
+
 function mark() {
-  pads.mark(detail.sound, (sound) => shelf.has(sound));
+  bank.mark(detail.sound, (sound) => shelf.has(sound));
   shelf.mark(detail.sound);
   byId("keep").setAttribute("aria-pressed", shelf.has(detail.sound));
-}
-
-/** Fill the pads from the settings. `onSound` gets each new sound, and whether it becomes the selected one. */
-function makeBatch(onSound) {
-  clearTimeout(settling);
-  pads.fill(settings.batch(PAD_CODES.length), {
-    onSound(sound, chosen) {
-      onSound?.(sound, chosen);
-      if (chosen) detail.show(sound);
-      mark();
-    },
-    onError: (error) => warn(error.message, { label: "Try again", run: connect }),
-  });
-}
-
-/** Make what the user has asked for, and let them hear it unless the loop is about to. */
-function remake() {
-  clearWarning();
-  history.replaceState(null, "", location.pathname); // a link in the address no longer describes the pads
-  makeBatch((sound, chosen) => {
-    if (chosen && !loop.running) voice.hit(sound.buffer);
-  });
-}
-
-function settingsChanged() {
-  pads.expire();
-  clearTimeout(settling);
-  settling = setTimeout(remake, SETTLE_MS);
+  byId("vary").disabled = byId("morph").disabled = !(detail.sound && bank.modelFor(detail.sound));
 }
 
 function newBatch() {
-  if (!catalogue) return connect();
-  settings.reseed();
-  remake();
+  if (bank.catalogue) bank.newBatch();
+  else connect();
+}
+
+function explore(...sounds) {
+  awaitMorphEnd(null);
+  bank.explore(...sounds);
+  byId("bank").scrollIntoView({ block: "nearest" });
+}
+
+function vary() {
+  if (!byId("vary").disabled) explore(detail.sound);
+}
+
+function morph() {
+  if (!byId("morph").disabled) awaitMorphEnd(morphStart ? null : detail.sound);
+}
+
+/** The next other sound that is struck ends a morph from `start`. Null calls that off. */
+function awaitMorphEnd(start) {
+  if (start) tell(`Strike the sound that ${title(start)} should turn into.`, { label: "Cancel", run: () => awaitMorphEnd(null) });
+  else if (morphStart) clearNews();
+  morphStart = start;
+  byId("morph").setAttribute("aria-pressed", Boolean(start));
 }
 
 /** The link in the address, if there is one and it can be followed. */
-function readLink() {
+function readLink(catalogue) {
   try {
     return location.hash ? decodeRecipe(location.hash.slice(1), catalogue) : null;
   } catch (error) {
@@ -89,40 +96,27 @@ function readLink() {
   }
 }
 
-function follow({ recipe, checksum }) {
-  settings.show(catalogue, recipe);
-  pads.chosen = 0;
-  makeBatch((sound) => {
-    if (sound.recipe.seed !== recipe.seed) return;
-    if (sound.checksum.startsWith(checksum)) tell("The linked sound is on the first pad.");
-    else warn(`The model ${recipe.model} has changed since this link was made, so the sound is not the same.`);
-  });
-}
-
-/** Ask what the server offers, and start. After a failure, the settings stay if it still offers the same. */
+/** Ask what the server offers, and start. */
 async function connect() {
-  const offer = (listed) => JSON.stringify([listed?.limits, listed?.models.map((m) => [m.name, m.controls])]);
-  const before = offer(catalogue);
   clearWarning();
-  try {
-    catalogue = await listModels();
-  } catch (error) {
-    return warn(error.message, { label: "Try again", run: connect });
-  }
-  const link = readLink();
-  if (link) return follow(link);
-  if (offer(catalogue) !== before) settings.show(catalogue, freshRecipe(catalogue.default));
-  makeBatch();
+  const catalogue = await listModels().catch(failed);
+  if (!catalogue) return;
+  forgetCodes();
+  byId("steering").hidden = !catalogue.models.some(({ layers }) => layers.length);
+  bank.start(catalogue, readLink(catalogue));
+  loop.offer(catalogue);
 }
 
 async function openFile(file) {
   newestFile = file;
   clearWarning();
   try {
-    const sound = await openSound(file, catalogue?.limits.upload_bytes);
+    const sound = await openSound(file, bank.catalogue?.limits.upload_bytes);
     if (file !== newestFile) return;
+    const endsMorph = morphStart !== null;
     playFromElsewhere(sound);
-    byId("detail").scrollIntoView({ block: "nearest" });
+    if (!endsMorph && bank.model?.layers.length) explore(sound);
+    else if (!endsMorph) byId("detail").scrollIntoView({ block: "nearest" });
     tell(sound.buffer ? `Scored ${file.name}.` : `Scored ${file.name}, but this browser cannot play its format.`);
   } catch (error) {
     if (file === newestFile) warn(error.message);
@@ -134,18 +128,22 @@ function keep() {
 }
 
 function stopAll() {
+  awaitMorphEnd(null);
   voice.silence();
   if (loop.running) loop.toggle();
 }
 
-byId("new-batch").addEventListener("click", newBatch);
-byId("keep").addEventListener("click", keep);
+for (const [id, action] of Object.entries({ "new-batch": newBatch, keep, vary, morph })) {
+  byId(id).addEventListener("click", action);
+}
 byId("show-keys").addEventListener("click", () => byId("keys").showModal());
 addEventListener("hashchange", connect);
 acceptFiles(openFile);
-listenToKeys((index) => pads.strike(index), {
+listenToKeys((index) => bank.pads.strike(index), {
   n: newBatch,
   k: keep,
+  m: vary,
+  b: morph,
   l: () => loop.toggle(),
   " ": () => loop.toggle(),
   escape: stopAll,

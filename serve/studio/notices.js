@@ -32,9 +32,13 @@ export function clearWarning() {
   byId("problem").replaceChildren();
 }
 
+export function clearNews() {
+  byId("news").replaceChildren();
+}
+
 /** News with an action stays, since reaching its button by keyboard can take a while. */
 export function tell(message, action) {
   clearTimeout(fading);
   show(byId("news"), message, action);
-  if (!action) fading = setTimeout(() => byId("news").replaceChildren(), NEWS_MS);
+  if (!action) fading = setTimeout(clearNews, NEWS_MS);
 }

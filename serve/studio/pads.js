@@ -1,7 +1,6 @@
 // The bank of sixteen pads.
 
 import { byId, element, onStrike, rove } from "./dom.js";
-import { generateSound } from "./sound.js";
 import { describe, face, flash } from "./tile.js";
 
 const LEGENDS = [..."1234QWERASDFZXCV"];
@@ -37,35 +36,37 @@ export class Pads {
     flash(button);
   }
 
-  /** Drop the batch on its way. The pads go on playing their old sounds, dimmed, until new ones come. */
+  /**
+   * Drop the batch on its way. The pads go on playing their old sounds, dimmed, until new ones come.
+   * Gives a signal for the next time that this happens.
+   */
   expire() {
     this.#filling.abort();
     this.#filling = new AbortController();
     for (const { button } of this.#pads) button.classList.add("stale");
     this.#report(true, "Making sounds…");
+    return this.#filling.signal;
   }
 
-  /** Ask for all sounds at once, the chosen pad's first. A batch that was overtaken calls nothing. */
-  async fill(recipes, { onSound, onError }) {
-    this.expire();
-    const { signal } = this.#filling;
-    const first = (this.chosen ??= 0);
+  /** Ask for all sounds of the batch that `prepare` gives, the chosen pad's first. One that was overtaken calls nothing. */
+  async fill(prepare, { onSound, onError }) {
+    const signal = this.expire();
+    const failed = (error) => void (signal.aborted || onError(error));
+    const batch = await prepare(signal).catch(failed);
+    const { length } = this.#pads;
     let made = 0;
     const fillPad = async (index) => {
-      try {
-        const sound = await generateSound(recipes[index], signal);
-        if (signal.aborted) return;
-        this.#load(this.#pads[index], sound);
-        made++;
-        onSound(sound, index === this.chosen);
-      } catch (error) {
-        if (!signal.aborted) onError(error);
-      }
+      const sound = await batch.make(index);
+      if (signal.aborted) return;
+      this.#load(this.#pads[index], sound);
+      made++;
+      onSound(sound, index);
     };
-    await Promise.all(recipes.map((_, offset) => fillPad((first + offset) % recipes.length)));
-    if (signal.aborted) return;
-    const [from, to] = [recipes[0].seed, recipes.at(-1).seed];
-    this.#report(false, made === recipes.length ? `Seeds ${from} to ${to}` : `${made} of ${recipes.length} made`);
+    if (batch && !signal.aborted) {
+      const first = this.chosen ?? 0;
+      await Promise.all(this.#pads.map((_, offset) => fillPad((first + offset) % length).catch(failed)));
+    }
+    if (!signal.aborted) this.#report(false, made === length ? batch.caption : `${made} of ${length} made`);
   }
 
   /** Show which pad is selected and which are kept. */

@@ -10,13 +10,24 @@ const LOOKAHEAD_SECONDS = 0.15;
 const LEAD_IN_SECONDS = 0.05;
 
 export class Sequencer {
+  #rows = [];
   #timer = null;
   #next;
   #unheard = [];
 
-  /** A row is `{steps, voice, sound}`, where `sound()` gives what it plays now. `onStep` moves the light. */
-  constructor(rows, tempo, onStep) {
-    Object.assign(this, { rows, tempo, onStep });
+  /** `bufferOf` gives what to play for a hit of a sound, and `onStep` moves the light. */
+  constructor(tempo, { bufferOf, onStep }) {
+    Object.assign(this, { tempo, bufferOf, onStep });
+  }
+
+  /** Each is `{steps, sound, voice, level}`. */
+  get rows() {
+    return this.#rows;
+  }
+
+  set rows(rows) {
+    for (const { voice } of this.#rows) voice.silence();
+    this.#rows = rows;
   }
 
   get running() {
@@ -49,9 +60,8 @@ export class Sequencer {
   }
 
   #schedule(step, time) {
-    for (const { steps, voice, sound } of this.rows) {
-      const buffer = sound()?.buffer;
-      if (steps[step] && buffer) voice.hit(buffer, time);
+    for (const { steps, sound, voice, level } of this.rows) {
+      if (steps[step] && sound?.buffer) voice.hit(this.bufferOf(sound), time, level);
     }
     this.#unheard.push({ step, time });
   }

@@ -20,12 +20,12 @@ export class Settings {
   #readControls;
   #onChange;
 
-  constructor(onChange) {
+  constructor(onChange, onNewModel) {
     this.#onChange = onChange;
     this.#tuner = new Tuner(onChange);
     this.#model.addEventListener("change", () => {
       this.#drawControls({});
-      onChange();
+      onNewModel();
     });
     this.#seed.addEventListener("change", () => {
       this.#seed.value = this.recipe.seed;
@@ -49,6 +49,11 @@ export class Settings {
     this.#drawBestOf();
     this.#drawControls(recipe.controls);
     byId("fields").disabled = false;
+  }
+
+  /** What the server says of the chosen model. */
+  get model() {
+    return this.#catalogue.models.find(({ name }) => name === this.#model.value);
   }
 
   get recipe() {
@@ -79,7 +84,6 @@ export class Settings {
   }
 
   #drawControls(values) {
-    const { controls } = this.#catalogue.models.find(({ name }) => name === this.#model.value);
-    this.#readControls = drawControls(byId("controls"), controls, values, this.#onChange);
+    this.#readControls = drawControls(byId("controls"), this.model.controls, values, this.#onChange);
   }
 }

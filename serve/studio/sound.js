@@ -1,5 +1,5 @@
-// A sound is `{name, bytes, buffer}`: a file, and its samples for playing and drawing.
-// One that a model made also has `id`, `recipe`, `checksum`, `q` and `missedNote`.
+// A sound is `{name, bytes, buffer, q}`: a file, its samples for playing and drawing, and its Q.
+// One that a model made also has `id`, `recipe`, `checksum`, `candidate`, `missedNote` and perhaps a `caption`.
 
 import * as api from "./api.js";
 import { encodeRecipe } from "./link.js";
@@ -17,7 +17,11 @@ export function decode(bytes) {
 }
 
 export async function generateSound(recipe, signal) {
-  const made = await api.generate(recipe, signal);
+  return soundOf(await api.generate(recipe, signal), recipe);
+}
+
+/** From what the server made, and the recipe that makes it again. */
+export async function soundOf(made, recipe) {
   const buffer = await decode(made.bytes);
   if (!buffer) throw new Error("The server sent something that is not a sound.");
   return { ...made, id: encodeRecipe(recipe, made.checksum), recipe, buffer };
@@ -33,7 +37,7 @@ export async function openSound(file, mostBytes = Infinity) {
     throw new Error(`${file.name} cannot be read. Drop a file, not a folder.`);
   });
   const sound = { name: file.name, bytes };
-  await scoreOf(sound);
+  sound.q = (await scoreOf(sound)).q;
   sound.buffer = await decode(bytes);
   return sound;
 }
@@ -41,7 +45,7 @@ export async function openSound(file, mostBytes = Infinity) {
 /** Asked of the server once for each sound, unless that fails. */
 export function scoreOf(sound) {
   if (!scores.has(sound)) {
-    const score = api.score(sound.name, sound.bytes);
+    const score = api.score(sound);
     scores.set(sound, score);
     score.catch(() => scores.delete(sound));
   }

@@ -1,4 +1,4 @@
-// The face of a pad, in the bank and on the shelf of kept sounds.
+// The face of a pad, wherever one is shown.
 
 import { element, icon } from "./dom.js";
 import { title } from "./sound.js";
@@ -12,14 +12,16 @@ const GLOW = { filter: ["brightness(2.1)", "brightness(1)"], scale: [0.975, 1] }
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 function tuning({ recipe, missedNote }) {
-  return missedNote ? "untuned" : recipe.note;
+  return missedNote ? "untuned" : recipe?.note;
 }
 
-export function face(sound) {
+export const drawWave = (sound, like) => waveform(sound, COLUMNS, STRETCH, like);
+
+export function face(sound, like) {
   return [
-    waveform(sound, COLUMNS, STRETCH),
+    drawWave(sound, like),
     element("span", { class: "note" }, tuning(sound)),
-    element("span", { class: "seed" }, `${sound.recipe.seed}`),
+    element("span", { class: "seed" }, sound.caption ?? sound.recipe?.seed.toString()),
     element("span", { class: "q" }, `Q ${sound.q.toFixed(2)}`),
     icon("star"),
   ];

@@ -34,13 +34,13 @@ export class Voice {
   }
 
   /** Play `buffer` at `when` on the audio clock, or now. */
-  hit(buffer, when = 0) {
+  hit(buffer, when = 0, gain = 1) {
     const context = this.#context();
     // Where the hit is known in advance, the old one has faded by then and leaves the attack alone.
     if (this.#ringing) choke(this.#ringing, when - 4 * CHOKE_SECONDS);
     const hit = {
       source: new AudioBufferSourceNode(context, { buffer }),
-      level: new GainNode(context, { gain: HEADROOM }),
+      level: new GainNode(context, { gain: gain * HEADROOM }),
     };
     hit.source.connect(hit.level).connect(context.destination);
     hit.source.onended = () => {

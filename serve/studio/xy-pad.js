@@ -15,7 +15,7 @@ export function xyPad(name, x, y) {
       tabindex: 0,
       role: "application", // or a screen reader keeps the arrow keys for itself
       "aria-roledescription": "XY pad",
-      "aria-label": `${name}: left and right for ${x.control.name}, up and down for ${y.control.name}`,
+      "aria-label": `${name}: left and right for ${x.label}, up and down for ${y.label}`,
     },
     element("span", { class: "caption" }, name),
     element("span", { class: "puck" }),

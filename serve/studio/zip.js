@@ -1,6 +1,7 @@
 // A zip archive without compression, which would gain little on audio. The format is PKWARE's APPNOTE.
 
 const LOCAL_HEADER = 0x04034b50;
+const LOCAL_HEADER_BYTES = 30;
 const CENTRAL_HEADER = 0x02014b50;
 const END_OF_DIRECTORY = 0x06054b50;
 const VERSION = 20;
@@ -40,6 +41,18 @@ export function zip(files) {
   const counts = u16(0, 0, files.length, files.length);
   const end = [...u32(END_OF_DIRECTORY), ...counts, ...u32(directory.length, offset), ...u16(0)];
   return new Blob([...entries, Uint8Array.from(directory), Uint8Array.from(end)], { type: "application/zip" });
+}
+
+/** The files of such an archive, by name. */
+export function unzip(archive) {
+  const [view, files] = [new DataView(archive), new Map()];
+  for (let offset = 0; view.getUint32(offset, true) === LOCAL_HEADER; ) {
+    const [size, nameSize, extraSize] = [view.getUint32(offset + 18, true), view.getUint16(offset + 26, true), view.getUint16(offset + 28, true)];
+    const name = new TextDecoder().decode(new Uint8Array(archive, offset + LOCAL_HEADER_BYTES, nameSize));
+    const start = offset + LOCAL_HEADER_BYTES + nameSize + extraSize;
+    files.set(name, archive.slice(start, (offset = start + size)));
+  }
+  return files;
 }
 
 function freeName(wanted, taken) {

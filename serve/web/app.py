@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 
 from kickdist import __version__
-from serve.web import monitoring, sounds
+from serve.web import monitoring, sounds, steering
 from serve.web.access import Access
 from serve.web.errors import explain_errors
 from serve.web.metrics import Counting
@@ -35,6 +35,7 @@ def create_app(service: Service, key: str | None = None, warned: bool = False) -
     )
     app.state.service = service
     app.include_router(sounds.router)
+    app.include_router(steering.router)
     app.include_router(monitoring.router)
     add_specification(app, service.catalogue, keyed=key is not None)
     add_pages(app)

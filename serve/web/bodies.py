@@ -1,88 +1,160 @@
 """Reading a request's body, and no more of it than the limit."""
 
 import asyncio
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 from fastapi import Request
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
 from kickdist.errors import unknown
 from kickdist.reports.tables import printable
-from serve.backend import Refusal
-from serve.web.schemas import MAX_JSON_BYTES, MAX_UPLOAD_BYTES
+from serve.backend import Refusal, Upload
+from serve.web.schemas import MAX_JSON_BYTES, MAX_UPLOAD_BYTES, Source
 
 Body = TypeVar("Body", bound=BaseModel)
 
 ARRIVAL_SECONDS = 60.0
 """A body that trickles in holds a place in the queue."""
-FORM_BYTES = 16_000
-"""Room for what a form wraps around its file."""
+PARSED_BYTES = 16_000
+"""Of a form at a time. The parser is Python, and would hold up other requests."""
+MAX_FORM_FIELDS = 64
 UNNAMED = "upload"
 
 _BINARY = {"type": "string", "format": "binary"}
 _FORM = {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}
 UPLOAD_BODY = {
-    "required": True,
-    "content": {"multipart/form-data": {"schema": _FORM}, "application/octet-stream": {"schema": _BINARY}},
+    "requestBody": {
+        "required": True,
+        "content": {
+            "multipart/form-data": {"schema": _FORM},
+            "application/octet-stream": {"schema": _BINARY},
+        },
+    }
 }
 """What `read_upload` takes, in OpenAPI's terms."""
 
 
-def json_body(schema: type[BaseModel]) -> dict[str, Any]:
-    """What `read_json` takes, in OpenAPI's terms."""
-    return {"required": False, "content": {"application/json": {"schema": schema.model_json_schema()}}}
+def order_body(schema: type[BaseModel]) -> dict[str, Any]:
+    """What `read_order` takes, in OpenAPI's terms."""
+    as_json, as_form = schema.model_json_schema(), schema.model_json_schema()
+    content = {"application/json": {"schema": as_json}}
+    for name in (sources := _source_fields(schema)):
+        described = {"description": schema.model_fields[name].description}
+        as_json["properties"][name] = Source.model_json_schema() | described
+        as_form["properties"][name] = _BINARY | described
+    if sources:
+        del as_json["$defs"], as_form["$defs"], as_form["examples"]
+        content["multipart/form-data"] = {"schema": as_form}
+    return {"requestBody": {"required": bool(sources), "content": content}}
 
 
-async def read_json(request: Request, schema: type[Body]) -> Body:
-    """The body as JSON whatever its declared type, because `curl -d` declares a form. It may be empty."""
-    too_large = Refusal(413, f"The body is over the limit of {MAX_JSON_BYTES:,} bytes.")
-    content = await _read(request, MAX_JSON_BYTES, too_large)
+async def read_order(request: Request, schema: type[Body]) -> Body:
+    """The body as JSON whatever its declared type, because `curl -d` declares a form. It may be empty.
+
+    If the schema has sources, it may be a multipart form instead, in which they can be files.
+    """
     try:
-        return schema.model_validate_json(content or b"{}")
+        if (sources := _source_fields(schema)) and _is_form(request):
+            return schema.model_validate(_values(await _read_form(request, sources), schema))
+        too_large = Refusal(413, f"The body is over the limit of {MAX_JSON_BYTES:,} bytes.")
+        return schema.model_validate_json(await _read(request, MAX_JSON_BYTES, too_large) or b"{}")
     except ValidationError as error:
-        problem = error.errors()[0]
-    if not problem["loc"]:
-        raise Refusal(400, f"The body must be a JSON object ({problem['msg']}).")
-    field = ".".join(map(str, problem["loc"][:2]))  # anything deeper is the member of a union
+        raise _refusal(error, schema) from None
+
+
+async def read_upload(request: Request) -> Upload:
+    """The form's `file`, or the body itself if it is no form."""
+    if not _is_form(request):
+        return Upload(await _read(request, MAX_UPLOAD_BYTES, _too_large("file")), UNNAMED)
+    form = dict(await _read_form(request, ["file"]))
+    if not isinstance(file := form.pop("file", None), Upload):
+        raise Refusal(422, "The form must hold a file in the field named file.", "file")
+    if extra := next(iter(form), None):
+        raise Refusal(422, str(unknown("field", extra, ["file"])), extra)
+    return file
+
+
+def _refusal(error: ValidationError, schema: type[BaseModel]) -> Refusal:
+    # A misspelt field explains a missing one.
+    problem = min(error.errors(), key=lambda problem: problem["type"] == "missing")
+    if not (path := problem["loc"]):
+        return Refusal(400, f"The body must be a JSON object ({problem['msg']}).")
+    # Anything deeper than a control's name is the member of a union.
+    field = ".".join(map(str, path[: 2 if path[0] == "controls" else 3]))
     if problem["type"] == "extra_forbidden":
-        raise Refusal(422, str(unknown("field", field, schema.model_fields)), field)
-    raise Refusal(422, f"{field} {problem['msg'].removeprefix('Input ')}.", field)
+        known = [f"{path[0]}.{name}" for name in Source.model_fields] if path[1:] else schema.model_fields
+        return Refusal(422, str(unknown("field", field, known)), field)
+    if problem["type"] == "missing":
+        return Refusal(422, f"{field} is required.", field)
+    return Refusal(422, f"{field} {problem['msg'].removeprefix('Input ').removeprefix('List ')}.", field)
 
 
-async def read_upload(request: Request) -> tuple[bytes, str]:
-    """The content and name of the form's `file`, or of the body itself if it is no form."""
-    too_large = Refusal(413, f"The file is over the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB.", "file")
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await _read(request, MAX_UPLOAD_BYTES, too_large), UNNAMED
-    content, name = await _file_in(request, await _read(request, MAX_UPLOAD_BYTES + FORM_BYTES, too_large))
-    if len(content) > MAX_UPLOAD_BYTES:
-        raise too_large
-    return content, name
+@cache
+def _source_fields(schema: type[BaseModel]) -> list[str]:
+    return [name for name, field in schema.model_fields.items() if field.annotation == Source | Upload]
 
 
-async def _file_in(request: Request, body: bytes) -> tuple[bytes, str]:
+def _values(form: Sequence[tuple[str, str | Upload]], schema: type[BaseModel]) -> dict[str, object]:
+    """A form holds only text. A list is a repeated field or has commas, and all else but a string is JSON."""
+    kinds = {name: field.annotation for name, field in schema.model_fields.items()}
+    values: dict[str, Any] = {}
+    for name, value in form:
+        if isinstance(value, Upload) or kinds.get(name) == str | None:
+            values[name] = value
+        elif kinds.get(name) == list[str] | None:
+            before = values.get(name)
+            values[name] = [*(before if isinstance(before, list) else ()), *value.split(",")]
+        else:
+            try:
+                values[name] = from_json(value)
+            except ValueError:
+                values[name] = value  # for the schema to refuse by name
+    return values
+
+
+def _is_form(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+
+
+def _too_large(field: str | None) -> Refusal:
+    subject = f"The {field}" if field else "A file"
+    return Refusal(413, f"{subject} is over the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB.", field)
+
+
+async def _read_form(request: Request, files: Sequence[str]) -> list[tuple[str, str | Upload]]:
+    """Its fields in order, but for empty ones. There is room for as many files as `files` names."""
+    blamed = files[0] if len(files) == 1 else None
+    body = await _read(request, len(files) * MAX_UPLOAD_BYTES + MAX_JSON_BYTES, _too_large(blamed))
+
     async def stream() -> AsyncGenerator[bytes, None]:
-        for start in range(0, len(body), FORM_BYTES):
-            yield body[start : start + FORM_BYTES]
-            await asyncio.sleep(0)  # the parser is Python, and would hold up other requests
+        for start in range(0, len(body), PARSED_BYTES):
+            yield body[start : start + PARSED_BYTES]
+            await asyncio.sleep(0)
 
+    limits = {"max_files": len(files), "max_fields": MAX_FORM_FIELDS, "max_part_size": MAX_JSON_BYTES}
     try:
-        form = await MultiPartParser(request.headers, stream(), max_files=1, max_fields=16).parse()
+        form = await MultiPartParser(request.headers, stream(), **limits).parse()
     except (MultiPartException, ValueError, LookupError) as error:
-        raise Refusal(400, "The form is malformed. It must hold one file, named file.", "file") from error
+        message = f"The form is malformed. It may hold no file but {' and '.join(files)}."
+        raise Refusal(400, message, blamed) from error
     try:
-        file = form.get("file")
-        if not isinstance(file, UploadFile):
-            raise Refusal(422, "The form must hold a file in the field named file.", "file")
-        if extra := next((name for name in form if name != "file"), None):
-            raise Refusal(422, str(unknown("field", extra, ["file"])), extra)
-        return await file.read(), printable(file.filename or UNNAMED)
+        return [(name, await _content(name, part)) for name, part in form.multi_items() if part != ""]
     finally:
         await form.close()
+
+
+async def _content(name: str, part: str | UploadFile) -> str | Upload:
+    if isinstance(part, str):
+        return part
+    if len(content := await part.read()) > MAX_UPLOAD_BYTES:
+        raise _too_large(name)
+    return Upload(content, printable(part.filename or UNNAMED))
 
 
 async def _read(request: Request, limit: int, too_large: Refusal) -> bytes:

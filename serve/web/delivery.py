@@ -4,49 +4,68 @@ import asyncio
 import io
 import json
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import quote
 
 from fastapi import Response
 
-from kickdist.synthesis.export import file_name
 from kickdist.synthesis.model import Model
 from kickdist.synthesis.request import Request
 from serve.backend import Take
+from serve.web.service import Service
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _HEADERS = {
     "X-Kickdist-Model": ("string", "The model's name, percent-encoded."),
     "X-Kickdist-Checksum": ("string", "SHA-256 of the model's weights."),
     "X-Kickdist-Seed": ("integer", "The seed of the first sound."),
+}
+_SINGLE_HEADERS = {
+    "X-Kickdist-Candidate": ("integer", "Of a single sound: the seed that gives it without `best_of`."),
     "X-Kickdist-Q": ("number", "Of a single sound: its quality measure Q. Lower is better."),
     "X-Kickdist-Tuned": ("boolean", "Of a single sound with a note: false if it has no pitch to tune."),
 }
-DELIVERED: dict[int | str, dict[str, Any]] = {
-    200: {
-        "description": "One WAV file, or a zip of several with `manifest.json`.",
-        "content": {"audio/wav": _BINARY, "application/zip": _BINARY},
-        "headers": {
-            name: {"schema": {"type": kind}, "description": text} for name, (kind, text) in _HEADERS.items()
-        },
+
+
+def _answer(
+    description: str, kinds: Sequence[str], headers: Mapping[str, tuple[str, str]]
+) -> dict[int | str, dict[str, Any]]:
+    described = {
+        name: {"schema": {"type": kind}, "description": text} for name, (kind, text) in headers.items()
     }
-}
+    return {200: {"description": description, "content": dict.fromkeys(kinds, _BINARY), "headers": described}}
+
+
+DELIVERED = _answer(
+    "One WAV file, or a zip of several with `manifest.json`.",
+    ["audio/wav", "application/zip"],
+    _HEADERS | _SINGLE_HEADERS,
+)
 """What `deliver` gives, in OpenAPI's terms."""
+PACKED = _answer("A zip of WAV files, with `manifest.json`.", ["application/zip"], _HEADERS)
+"""The same, where there are always several sounds."""
 
 
-async def deliver(model: Model, first: Request, takes: Sequence[Take]) -> Response:
+async def deliver(service: Service, model: Model, named: Mapping[str, Request], bits: int) -> Response:
+    """Make the sound of each request, as the file of its name. They differ only in seed and source."""
+    takes = await service.backend.generate(model, list(named.values()), bits)
+    service.metrics.count(model.name, takes)
+    name, first = next(iter(named.items()))
     headers = {
         "X-Kickdist-Model": quote(model.name, safe="", errors="replace"),
         "X-Kickdist-Checksum": model.checksum,
         "X-Kickdist-Seed": str(first.seed),
     }
-    name = file_name(model, first.seed)
     if len(takes) > 1:
         headers["Content-Disposition"] = _attachment(name.removesuffix(".wav") + ".zip")
-        return Response(await asyncio.to_thread(_pack, model, first, takes), 200, headers, "application/zip")
+        return Response(await asyncio.to_thread(_pack, model, named, takes), 200, headers, "application/zip")
     (take,) = takes
-    headers |= {"Content-Disposition": _attachment(name), "X-Kickdist-Q": f"{take.q:.6f}"}
+    headers |= {
+        "Content-Disposition": _attachment(name),
+        "X-Kickdist-Candidate": str(take.candidate),
+        "X-Kickdist-Q": f"{take.q:.6f}",
+    }
     if take.tuned is not None:
         headers["X-Kickdist-Tuned"] = json.dumps(take.tuned)
     return Response(take.wav, 200, headers, "audio/wav")
@@ -58,9 +77,9 @@ def _attachment(name: str) -> str:
     return f'attachment; filename="{plain}"' + ("" if plain == name else f"; filename*=UTF-8''{quote(name)}")
 
 
-def _pack(model: Model, first: Request, takes: Sequence[Take]) -> bytes:
+def _pack(model: Model, named: Mapping[str, Request], takes: Sequence[Take]) -> bytes:
     """Stored and not deflated, which gains little on audio. No entry is dated, so the bytes repeat."""
-    files = {file_name(model, take.seed): take for take in takes}
+    files, first = dict(zip(named, takes, strict=True)), next(iter(named.values()))
     manifest = {
         "model": model.name,
         "checksum": model.checksum,
@@ -68,10 +87,8 @@ def _pack(model: Model, first: Request, takes: Sequence[Take]) -> bytes:
         "best_of": first.best_of,
         "controls": dict(first.controls),
         "rate": first.rate,
-        "sounds": [
-            {"file": name, "seed": take.seed, "candidate": take.candidate, "q": take.q, "tuned": take.tuned}
-            for name, take in files.items()
-        ],
+        "amount": first.amount if first.source else None,
+        "sounds": [_entry(model, name, named[name], take) for name, take in files.items()],
     }
     contents = {name: take.wav for name, take in files.items()}
     contents["manifest.json"] = json.dumps(manifest, indent=2).encode()
@@ -82,3 +99,10 @@ def _pack(model: Model, first: Request, takes: Sequence[Take]) -> bytes:
             entry.external_attr = 0o100644 << 16  # a plain file that all may read
             archive.writestr(entry, content)
     return buffer.getvalue()
+
+
+def _entry(model: Model, name: str, request: Request, take: Take) -> dict[str, Any]:
+    """A seed makes its own sound again, so only a variation or a step needs a code."""
+    code = model.locate(request, take.candidate).code if request.source else None
+    facts = {"seed": take.seed, "candidate": take.candidate, "q": take.q, "tuned": take.tuned}
+    return {"file": name, **facts, "code": code}

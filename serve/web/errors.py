@@ -1,6 +1,7 @@
 """Every failure as JSON with a sentence and a field."""
 
 from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
@@ -25,6 +26,12 @@ def explain_errors(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(_: Request, error: Refusal) -> JSONResponse:
         return answer(error)
+
+    @app.exception_handler(RequestValidationError)
+    async def bad_query(_: Request, error: RequestValidationError) -> JSONResponse:
+        problem = error.errors()[0]
+        field = str(problem["loc"][-1])
+        return answer(Refusal(422, f"{field} {problem['msg'].removeprefix('Input ')}.", field))
 
     @app.exception_handler(HTTPException)
     async def misdirected(_: Request, error: HTTPException) -> JSONResponse:

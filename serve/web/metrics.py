@@ -16,6 +16,7 @@ class Metrics:
         self.requests = Counter("kickdist_requests", "Answers sent.", ["route", "status"], registry=registry)
         self.seconds = Histogram("kickdist_request_seconds", "Time to answer.", ["route"], registry=registry)
         self._sounds = Counter("kickdist_sounds", "Sounds made.", ["model"], registry=registry)
+        self.inversions = Counter("kickdist_inversions", "Files inverted.", ["model"], registry=registry)
         self._pass_size = Histogram(
             "kickdist_pass_size",
             "For each sound, the candidates in the forward pass that made it.",

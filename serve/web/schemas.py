@@ -2,34 +2,106 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+from pydantic_core import PydanticCustomError
 
 from kickdist.audio import RATE
 from kickdist.synthesis.request import MAX_SEED, NOTE_RANGE, RATE_RANGE
+from serve.backend import Upload
 
 MAX_COUNT = 64
 MAX_BEST_OF = 16
 """With `MAX_COUNT`, this bounds the work that one request can ask for."""
 MAX_UPLOAD_BYTES = 20_000_000
 """A minute of 24-bit stereo at 48 kHz, the longest that is scored, is 17 MB."""
-MAX_JSON_BYTES = 16_000
+MAX_JSON_BYTES = 128_000
+"""Room for two codes of the largest models, and their controls."""
+
+Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
+Controls = Annotated[dict[str, float | str], Field(description="Values for the model's controls, by name.")]
 
 
-class Order(BaseModel):
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class Source(Strict):
+    """A sound to start from: that of a seed, that of a code, or with both and an amount, a variation."""
+
+    code: str | None = Field(None, description="From `/v1/invert`, or from the manifest of a zip.")
+    seed: Seed | None = Field(None, description="After `best_of`, give the sound's `candidate`.")
+    amount: float = Field(0, ge=0, le=1, description="The one that `/v1/vary` was given.")
+    controls: Controls = {}
+
+
+def _source_or_upload(value: object) -> Source | Upload:
+    if isinstance(value, Upload):
+        return value
+    if not isinstance(value, dict):
+        raise PydanticCustomError("source", "should be an object with a code or a seed, or a file in a form")
+    return Source.model_validate(value)
+
+
+SourceField = Annotated[Source | Upload, PlainValidator(_source_or_upload, json_schema_input_type=Source)]
+
+
+class OfModel(Strict):
+    model: str | None = Field(None, description="One of the models being served. The first if not given.")
+
+
+class Rendering(OfModel):
+    """What every order for sounds can say."""
+
+    note: str | None = Field(None, description="Tune to this note, from {} to {}.".format(*NOTE_RANGE))
+    controls: Controls = {}
+    rate: int = Field(RATE, ge=RATE_RANGE[0], le=RATE_RANGE[1], description="Sample rate in Hz.")
+    bits: Literal[16, 24, 32] = Field(24, description="Bit depth; 32 is floating point.")
+
+
+class Order(Rendering):
     """What to generate. Every field is optional."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, json_schema_extra={"examples": [{"seed": 42}]})
+    model_config = ConfigDict(json_schema_extra={"examples": [{"seed": 42}]})
 
-    model: str | None = Field(None, description="One of the models being served. The first if not given.")
-    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] | None = Field(
+    seed: Seed | None = Field(
         None, description="Sound i has the seed `seed + i`, which must be in range too. Random if not given."
     )
     count: int = Field(1, ge=1, le=MAX_COUNT, description="One sound gives a WAV file, and more give a zip.")
-    note: str | None = Field(None, description="Tune to this note, from {} to {}.".format(*NOTE_RANGE))
     best_of: int = Field(1, ge=1, le=MAX_BEST_OF, description="Candidates for each sound.")
-    controls: dict[str, float | str] = Field({}, description="Values for the model's controls, by name.")
-    rate: int = Field(RATE, ge=RATE_RANGE[0], le=RATE_RANGE[1], description="Sample rate in Hz.")
-    bits: Literal[16, 24, 32] = Field(24, description="Bit depth; 32 is floating point.")
+
+
+class Variation(Order):
+    """Sounds like a source. Controls apply on top."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"source": {"seed": 42}, "amount": 0.3}]})
+
+    source: SourceField = Field(description="The sound to vary.")
+    amount: float = Field(0.3, ge=0, le=1, description="0 is the source itself, and 1 is unrelated to it.")
+
+
+class Morph(Rendering):
+    """Steps from one source to another. Controls apply to each."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"start": {"seed": 1}, "end": {"seed": 2}}]})
+
+    start: SourceField = Field(description="The first sound.")
+    end: SourceField = Field(description="The last sound.")
+    count: int = Field(8, ge=2, le=MAX_COUNT, description="Steps, with both ends.")
+    layers: list[str] | None = Field(None, min_length=1, description="Move only these. All if not given.")
+
+
+class Inversion(OfModel):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"source": {"seed": 42}}]})
+
+    source: SourceField = Field(description="The sound whose code is wanted.")
+
+
+class Point(BaseModel):
+    """A sound as one model knows it."""
+
+    model: str
+    checksum: str = Field(description="Of the weights. To others, the code means nothing.")
+    code: str
 
 
 class Problem(BaseModel):
@@ -51,6 +123,7 @@ class ControlFacts(BaseModel):
     pad: str | None = Field(description="Two knobs that name the same pad are its x and y axes.")
     label: str | None = Field(description="A word or two to show in place of the name.")
     group: str | None = Field(description="A heading for controls that belong together.")
+    in_code: bool = Field(description="Whether a sound's code holds its effect, as it does a fader's.")
 
 
 class ModelFacts(BaseModel):
@@ -59,6 +132,7 @@ class ModelFacts(BaseModel):
     checksum: str = Field(description="SHA-256 of the weights. It changes when the model is reloaded.")
     step: int | None = Field(description="The training step that the model is from.")
     controls: list[ControlFacts]
+    layers: list[str] = Field(description="What a morph can move apart. Empty without latent tools.")
 
 
 class Limits(BaseModel):
@@ -77,10 +151,11 @@ class Listing(BaseModel):
     default: str
     models: list[ModelFacts]
     limits: Limits
+    human_amount: float = Field(description="The `amount` at which variations differ as a drummer's hits do.")
 
 
 class Score(BaseModel):
-    """The quality measure Q. Lower is better, in every part."""
+    """The quality measure Q, of which every part is better when lower, and the timbre if it was asked for."""
 
     file: str
     q: float
@@ -91,6 +166,13 @@ class Score(BaseModel):
     q5: float = Field(description="Loudness")
     fundamental_hz: float = Field(description="0 without a pitch")
     note: str | None
+    hardness: float | None = None
+    depth: float | None = None
+    brightness: float | None = None
+    roughness: float | None = None
+    boominess: float | None = None
+    warmth: float | None = None
+    sharpness: float | None = None
 
 
 class Health(BaseModel):
@@ -109,3 +191,7 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
         503: "The queue is full, or no replica is ready. Try again after `Retry-After` seconds.",
     }
     return {status: {"model": Problem, "description": meanings[status]} for status in statuses}
+
+
+REFUSALS = problems(400, 408, 413, 422, 503)
+"""Of every route that reads a body and computes."""

@@ -1,6 +1,7 @@
 """What the routes share."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -10,6 +11,9 @@ from serve.backend import Backend, Refusal
 from serve.catalogue import Catalogue
 from serve.web.metrics import Metrics
 
+INVERTING_SHARE = 1 / 8
+"""Of the queue. An inversion takes as long as a hundred sounds, so a few would otherwise hold every place."""
+
 
 @dataclass
 class Service:
@@ -18,7 +22,19 @@ class Service:
     queue: int
     """The most requests that may be uploading, waiting or running."""
     admitted: int = 0
+    inversions: int = 0
+    """How many of the admitted requests are having files inverted."""
     metrics: Metrics = field(default_factory=Metrics)
+
+    @contextmanager
+    def inverting(self) -> Iterator[None]:
+        if self.inversions >= INVERTING_SHARE * self.queue:
+            raise Refusal(503, "The server is busy with other files. Try again in a moment.")
+        self.inversions += 1
+        try:
+            yield
+        finally:
+            self.inversions -= 1
 
 
 async def _service(request: Request) -> Service:

@@ -1,13 +1,17 @@
 """The OpenAPI document, narrowed to what the models being served accept."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
 from fastapi import FastAPI
 
 from kickdist.synth import Control
+from kickdist.synthesis.model import Model
 from serve.catalogue import Catalogue
 from serve.web.access import KEYED_PATHS
+
+NEED_TOOLS = ("/v1/vary", "/v1/morph", "/v1/invert")
 
 
 def add_specification(app: FastAPI, catalogue: Catalogue, keyed: bool) -> None:
@@ -30,19 +34,30 @@ def _require_key(document: dict[str, Any]) -> None:
 
 
 def _name_models(document: dict[str, Any], catalogue: Catalogue) -> None:
-    body = document["paths"]["/v1/generate"]["post"]["requestBody"]
-    fields = body["content"]["application/json"]["schema"]["properties"]
-    fields["model"]["anyOf"][0]["enum"] = [model.name for model in catalogue]
-    fields["controls"].pop("additionalProperties")
-    fields["controls"]["anyOf"] = [
-        {
-            "title": model.name,
-            "type": "object",
-            "properties": {control.name: _schema(control) for control in model.controls},
-            "additionalProperties": False,
-        }
-        for model in catalogue
-    ]
+    with_tools = [model for model in catalogue if model.layers]
+    served = {"/v1/generate": list(catalogue)} | dict.fromkeys(NEED_TOOLS, with_tools)
+    for path, models in served.items():
+        for body in document["paths"][path]["post"]["requestBody"]["content"].values():
+            if models:
+                _narrow(body["schema"]["properties"], models)
+
+
+def _narrow(fields: dict[str, Any], models: Sequence[Model]) -> None:
+    fields["model"]["anyOf"][0]["enum"] = [model.name for model in models]
+    if "layers" in fields:
+        layers = dict.fromkeys(layer for model in models for layer in model.layers)
+        fields["layers"]["anyOf"][0]["items"]["enum"] = list(layers)
+    if "controls" in fields:
+        fields["controls"].pop("additionalProperties")
+        fields["controls"]["anyOf"] = [
+            {
+                "title": model.name,
+                "type": "object",
+                "properties": {control.name: _schema(control) for control in model.controls},
+                "additionalProperties": False,
+            }
+            for model in models
+        ]
 
 
 def _schema(control: Control) -> dict[str, Any]:

@@ -1,9 +1,19 @@
 import os
+import shutil
 import signal
 
 import pytest
+from browsing import DRUMS, PLAIN, Remembering, Studio
 from local_service import running
+from playwright.sync_api import expect, sync_playwright
 from served import connect, drum, save, serving
+
+import kickdist
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+PATIENCE_MS = 120_000
+"""Only a test that is failing waits this long."""
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -47,3 +57,51 @@ def local():
     """A client of the service without Ray, which serves `drum` and `cursed`."""
     with running([drum(), drum("cursed", cursed=True)]) as url, connect(url) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def kick():
+    return kickdist.load("kick")
+
+
+@pytest.fixture(scope="session")
+def bundled(kick):
+    """A client of the service without Ray, which serves `kick` and `kit`, and `drum`, which has no latent tools."""
+    with running([kick, "kit", drum()], backend=Remembering()) as url, connect(url) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def url():
+    """Of the service that `studio` visits. A module may override it."""
+    with running([DRUMS, PLAIN], backend=Remembering()) as base:
+        yield base
+
+
+@pytest.fixture(scope="module")
+def new_page():
+    """Gives a page in a new profile. For one module only, because the driver holds the thread's event loop."""
+    if not CHROMIUM:
+        pytest.skip("chromium is not on PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+
+    def new_page(**device):
+        device.setdefault("reduced_motion", "reduce")  # without a GPU, animation is costly
+        context = browser.new_context(permissions=["clipboard-read", "clipboard-write"], **device)
+        context.set_default_timeout(PATIENCE_MS)
+        return context.new_page()
+
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=CHROMIUM, args=QUIET) as browser:
+        yield new_page
+
+
+@pytest.fixture(scope="module")
+def _tab(new_page, url):
+    """A module's tests take turns in one tab, because opening one costs more than most tests."""
+    return Studio(new_page(), url)
+
+
+@pytest.fixture
+def studio(_tab):
+    yield _tab
+    _tab.leave()

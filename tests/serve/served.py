@@ -84,6 +84,10 @@ def samples(wav):
     return soundfile.read(io.BytesIO(wav), dtype="float32")[0]
 
 
+def assert_same(made, expected):
+    np.testing.assert_allclose(made, expected, rtol=0, atol=ROUNDING)
+
+
 def metric(client, name, **labels):
     families = text_string_to_metric_families(client.get("/metrics").raise_for_status().text)
     found = (sample for family in families for sample in family.samples if sample.name == name)

@@ -12,6 +12,7 @@ from clusters import CHECKOUT
 from served import save
 
 from kickdist.errors import KickdistError
+from kickdist.synthesis.loading import bundled_models
 from serve import __main__ as command
 from serve.catalogue import Catalogue
 from serve.deployment import replicas
@@ -72,7 +73,7 @@ assert not {"ray", "optuna", "submitit"} & sys.modules.keys()
 
 def test_the_config_for_serve_run_has_the_defaults_of_the_command():
     config = yaml.safe_load((CHECKOUT / "configs/serve.yaml").read_text())
-    assert Options.of(config["applications"][0]["args"]) == Options()
+    assert Options.of(config["applications"][0]["args"] | {"models": ()}) == Options()
     assert config["http_options"] == {"host": "127.0.0.1", "port": 8000}
     with pytest.raises(KickdistError, match="Did you mean 'models'"):
         Options.of({"model": "kick"})
@@ -88,6 +89,11 @@ def test_replicas_ask_for_their_share_and_grow_to_fill_the_node(cpus, gpus, most
 def test_replicas_that_cannot_fit_are_refused_and_not_waited_for():
     with pytest.raises(KickdistError, match=r"0\.5 GPUs each do not fit in the 0"):
         Options(gpus=0.5).replicas_within({"CPU": 4})
+
+
+def test_with_no_model_named_all_bundled_ones_are_served():
+    names = [model.name for model in Catalogue(Options().models)]
+    assert (names[0], set(names)) == ("kick", set(bundled_models()))
 
 
 def test_a_model_outlives_its_file_and_each_fault_is_told_once(tmp_path, caplog):

@@ -154,6 +154,10 @@ def test_an_upload_scores_as_on_the_command_line(local, cli, tmp_path):
     raw = local.post("/v1/score", content=path.read_bytes()).json()
     assert form == pytest.approx(expected | {"file": "mine.flac"})
     assert raw == pytest.approx(expected | {"file": "upload"})
+    (expected,) = json.loads(cli("score", path, "--timbre", "--format", "json").out)
+    full = local.post("/v1/score?timbre=true", content=path.read_bytes()).json()
+    assert full == pytest.approx(expected | {"file": "upload"})
+    assert refusal(local.post("/v1/score?timbre=much", content=b"x")) == (422, "timbre")
 
 
 def _wav(audio, rate=44100):

@@ -17,7 +17,7 @@ from serve.web.service import Service
 from serve.worker import Worker
 
 KEY = "open-sesame"
-LIMITS = [("/v1/generate", MAX_JSON_BYTES), ("/v1/score", MAX_UPLOAD_BYTES)]
+LIMITS = [("/v1/generate", MAX_JSON_BYTES), ("/v1/morph", MAX_JSON_BYTES), ("/v1/score", MAX_UPLOAD_BYTES)]
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,9 @@ def test_a_model_is_never_opened_by_its_path(local, tmp_path):
     assert refusal(local.post("/v1/generate", json={"model": str(path)})) == (422, "model")
 
 
-@pytest.mark.parametrize("route", ["POST /v1/generate", "POST /v1/score", "GET /v1/models", "GET /metrics"])
+@pytest.mark.parametrize(
+    "route", ["POST /v1/generate", "POST /v1/score", "POST /v1/vary", "GET /v1/models", "GET /metrics"]
+)
 def test_the_key_guards_the_api_and_the_metrics(keyed, route):
     def call(authorization):
         return keyed.request(
@@ -82,7 +84,7 @@ def test_the_key_guards_the_api_and_the_metrics(keyed, route):
     for wrong in (None, KEY, f"Bearer {KEY}x", f"Basic {KEY}", b"Bearer \xe9"):
         assert refusal(response := call(wrong)) == (401, "Authorization")
         assert response.headers["www-authenticate"] == "Bearer"
-    assert call(f"Bearer {KEY}").status_code == (422 if "score" in route else 200)
+    assert call(f"Bearer {KEY}").status_code == (422 if route.endswith(("score", "vary")) else 200)
 
 
 def test_a_caller_without_the_key_is_refused_unread(keyed):

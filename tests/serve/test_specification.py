@@ -1,16 +1,12 @@
 """The OpenAPI document is true, and its page works offline."""
 
-import shutil
 import subprocess
 import sys
 
-import pytest
 from local_service import running
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from served import drum
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 SCHEMATHESIS_CONFIG = """
 # A schema can say neither which bytes are audio, nor that a seed and a count must fit together.
 [checks.positive_data_acceptance]
@@ -31,7 +27,7 @@ def test_schemathesis_finds_no_fault(tmp_path, loopback_environment):
             text=True,
         )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 5" in done.stdout
+    assert "Tested: 8" in done.stdout
 
 
 def test_the_document_names_the_models_and_their_controls(local):
@@ -42,20 +38,13 @@ def test_the_document_names_the_models_and_their_controls(local):
     assert (controls["class"]["enum"], controls["drive"]["maximum"]) == (["kick", "hat"], 5)
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
-def test_the_page_makes_a_sound_with_nothing_from_another_host(local):
-    fetched, errors = [], []
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET) as browser,
-    ):
-        page = browser.new_page()
-        page.set_default_timeout(120_000)
-        page.on("request", lambda request: fetched.append(request.url))
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.goto(str(local.base_url.join("/docs")))
-        page.get_by_text("/v1/generate").click()
-        page.get_by_role("button", name="Execute").click()
-        expect(page.locator(".live-responses-table")).to_contain_text("x-kickdist-seed: 42", timeout=120_000)
+def test_the_page_makes_a_sound_with_nothing_from_another_host(local, new_page):
+    fetched, errors, page = [], [], new_page()
+    page.on("request", lambda request: fetched.append(request.url))
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.goto(str(local.base_url.join("/docs")))
+    page.get_by_text("/v1/generate").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text("x-kickdist-seed: 42")
     assert errors == []
     assert all(url.startswith((str(local.base_url), "data:", "blob:")) for url in fetched)

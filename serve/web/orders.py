@@ -1,0 +1,31 @@
+"""From a body to what a model is asked for. Fields are checked one at a time, to know which to blame."""
+
+from dataclasses import replace
+
+from kickdist.synth import ControlValues
+from kickdist.synthesis.model import Model
+from kickdist.synthesis.request import MAX_SEED, Request, random_seed
+from serve.backend import Refusal, blaming
+from serve.web.schemas import Order, Rendering
+
+
+def first_request(model: Model, order: Order, inherited: ControlValues | None = None) -> Request:
+    """The request for the first of `order.count` seeds in a row."""
+    seed = random_seed() if order.seed is None else order.seed
+    if seed + order.count - 1 > MAX_SEED:
+        raise Refusal(422, f"{order.count} sounds from seed {seed} pass the last seed, {MAX_SEED}.", "seed")
+    return replace(checked_request(model, order, inherited), seed=seed, best_of=order.best_of)
+
+
+def checked_request(model: Model, order: Rendering, inherited: ControlValues | None = None) -> Request:
+    """For seed 0. The order's own controls win over the `inherited`."""
+    check_controls(model, order.controls, "controls")
+    with blaming("note"):
+        controls = {**(inherited or {}), **order.controls}
+        return model.request(0, note=order.note, controls=controls, rate=order.rate)
+
+
+def check_controls(model: Model, values: ControlValues, field: str) -> None:
+    for name, value in values.items():
+        with blaming(f"{field}.{name}"):
+            model.request(0, controls={name: value})
