@@ -63,7 +63,7 @@ class LatentSettings(Settings):
     sounds: NonNegativeInt = 1024
     """Generated sounds that the latent tools are fitted to when a run ends; 0 leaves the tools out."""
     faders: int = Field(5, ge=0, le=16)
-    """Principal directions that become controls."""
+    """Principal directions that become controls: those with the clearest effects."""
     layer_faders: bool = False
     """Offer each fader for each layer as well."""
     timbre: bool = True

@@ -53,6 +53,8 @@ class Synth(nn.Module, ABC):
     """The part of a system that makes sound. Its state dict is what a model file holds."""
 
     controls: tuple[Control, ...] = ()
+    exact_batch: int = 1
+    """Sounds to render together. Above 1 only if a batch changes no bit of any of them."""
     # How far the synth has grown. The loop sets both, and a model file records them.
     stage: int = 0
     alpha: float = 1.0

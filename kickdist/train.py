@@ -40,6 +40,11 @@ def fit(
     """
     if not isinstance(config, Config):
         config = resolve(config if isinstance(config, Mapping) else read_settings(Path(config)))
+    return run_training(config, on_evaluation)
+
+
+def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_tools: bool = True) -> Run:
+    """The work of `fit`. A search leaves out the latent tools, which only its best model needs."""
     if config.out is None:
         raise KickdistError("Name a folder for the run with --out (the setting `out`).")
     if config.data.folder and _is_searched(config.out, config.data.folder):
@@ -54,7 +59,8 @@ def fit(
         with _memory_advice():
             run = _restore(config, corpus, folder, ranks).run(stop, on_evaluation)
         if run.finished:
-            ranks.on_main(lambda: equip(folder.best, ranks.device))
+            if with_tools:
+                ranks.on_main(lambda: equip(folder.best, ranks.device))
             report_finished()
             ranks.on_main(lambda: refresh_report(folder))
             log.info("Finished. Make sounds with: kickdist generate %s --out kicks", folder.path)

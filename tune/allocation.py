@@ -94,6 +94,7 @@ class Allocation:
             *(sys.executable, "-m", "ray.scripts.scripts", "start", "--block", f"--address={address}"),
             *(f"--num-cpus={self.cpus}", f"--num-gpus={self.gpus}", f"--temp-dir={scratch}"),
             *(f"--object-store-memory={OBJECT_STORE_BYTES}", *FREE_PORTS),
+            "--include-log-monitor=false",  # each trial keeps its own log
         ]
         environment = os.environ | {"RAY_AUTH_TOKEN": token}
         with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as node:

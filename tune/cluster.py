@@ -20,6 +20,7 @@ log = logging.getLogger("kickdist.search")
 SWITCHES = {
     "RAY_AUTH_MODE": "token",
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_enable_worker_prestart": "0",  # or every core gets a worker that nothing uses
     "RAY_AIR_NEW_OUTPUT": "0",  # the newer one prints a banner even when told to be silent
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # each trial's run folder has its own logs
@@ -104,10 +105,13 @@ def _started(scratch: Path, cpus: int | None, gpus: int | None, store_bytes: int
     import ray
     from ray._private import parameter
 
-    # One port is fixed, and `ray.init` has no argument for it. Two searches on a node would both want it.
-    free_port = partial(parameter.RayParams, dashboard_agent_listen_port=0)
+    # `ray.init` has no arguments for these. The port is fixed, so two searches on a node would both want it,
+    # and the autoscaler's monitor would have nothing to do.
+    lean = partial(
+        parameter.RayParams, dashboard_agent_listen_port=0, no_monitor=True, include_log_monitor=show_logs
+    )
     try:
-        with patch.object(parameter, "RayParams", free_port):
+        with patch.object(parameter, "RayParams", lean):
             ray.init(
                 address="local",
                 num_cpus=cpus,

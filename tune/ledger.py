@@ -30,6 +30,7 @@ class Ledger:
         self._halving = Halving(plan.rungs, list(self.trials.values()))
         self._failed_before = {trial.number for trial in self._waiting if trial.status == "failed"}
         self._failures = 0
+        self._published = False
 
     @property
     def remaining(self) -> int:
@@ -70,11 +71,14 @@ class Ledger:
         return trial.status == "unfinished"
 
     def publish(self) -> None:
-        publish(self.plan, self.folder, list(self.trials.values()))
+        if not self._published:
+            publish(self.plan, self.folder, list(self.trials.values()))
+            self._published = True
 
     def _keep(self, trial: Trial) -> None:
         self.folder.save(trial)
         self.trials[trial.number] = trial
+        self._published = False
 
     def _is_hopeless(self, failed: Trial) -> bool:
         """Old failures do not count again, or no resume could get past them."""

@@ -10,15 +10,15 @@ from kickdist.config import Config
 from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError
-from kickdist.train import build_recipe
 from kickdist.training.run_folder import MAY_CHANGE
 from tune.rungs import place_rungs, settled
 from tune.space import Point, applies, default_space, settings_of, show
 from tune.space_file import read_space
+from tune.stages import Stages
 
 TIMING = ("preset", "size", "train.steps", "train.minutes")
 """Besides the schedule's own settings, these decide when a run has settled."""
-SWITCHES = ("preset", "schedule.grow", "schedule.fading")
+SWITCHES = ("preset", "size", "schedule.grow", "schedule.fading")
 """These decide which other settings apply."""
 EVERY_EVALUATION = {"train.evaluation_gap": 0}
 """Rungs lie on evaluations, so a trial leaves none out."""
@@ -34,17 +34,19 @@ class Plan:
     ) -> None:
         """`layers` are the settings that every trial starts from. The default space leaves out `fixed`."""
         self._layers = layers
+        self._known_stages: dict[tuple[str, str], Stages] = {}
         self.base = self.config({})
         defaults = settings_of(self.base)
         if space_file:
             self.space = read_space(space_file, self.config)
         else:
-            self.space = {key: each for key, each in default_space(self.base).items() if key not in fixed}
+            usual = default_space(self.base, self._stages(self.base))
+            self.space = {key: each for key, each in usual.items() if key not in fixed}
         corners = [self.config(corner) for corner in self._corners()]
-        idle = [key for key in self.space if not any(applies(key, settings_of(each)) for each in corners)]
+        idle = [key for key in self.space if not any(self._applies(key, each) for each in corners)]
         if idle and space_file:
             raise KickdistError(
-                f"In {space_file}: {idle[0]} has no effect with schedule.grow = "
+                f"In {space_file}: {idle[0]} has no effect on {self.base.preset} with schedule.grow = "
                 f"{show(self.base.schedule.grow)} and schedule.fading = {self.base.schedule.fading}."
             )
         self.space = {key: each for key, each in self.space.items() if key not in idle}
@@ -54,11 +56,8 @@ class Plan:
         """The first trial: the defaults, or what is nearest to them in the space."""
         self.config(self.first)  # values that are valid one by one may still clash
 
-        corpus = load_corpus(self.base.data.folder)
-        self._fingerprint = corpus.fingerprint
-        examples = {config.preset: config for config in corners}
-        stages = {name: len(build_recipe(each, corpus.classes).stages) for name, each in examples.items()}
-        settling = [settled(config, stages[config.preset]) for config in corners]
+        self._fingerprint = load_corpus(self.base.data.folder).fingerprint
+        settling = [settled(config, self._stages(config)) for config in corners]
         self.rungs = place_rungs(settling, self.base.train.evaluations) if early_stopping else []
 
     def config(self, point: Point) -> Config:
@@ -67,8 +66,8 @@ class Plan:
     def effective(self, point: Point) -> Point:
         """`point` without the settings that its other settings make idle."""
         switches = {key: value for key, value in point.items() if key in SWITCHES}
-        settings = settings_of(self.config(switches))
-        return {key: value for key, value in point.items() if applies(key, settings)}
+        config = self.config(switches)
+        return {key: value for key, value in point.items() if self._applies(key, config)}
 
     def identity(self) -> dict[str, Any]:
         """All that must stay the same for a search to resume."""
@@ -93,6 +92,14 @@ class Plan:
         lines = [f"  {key:{width}}  {dimension}" for key, dimension in self.space.items()]
         title = f"Searching {self.base.preset} ({self.base.size}), {self.length()} a trial, over:"
         return "\n".join([title, *lines, self.stopping()])
+
+    def _applies(self, key: str, config: Config) -> bool:
+        return applies(key, settings_of(config), self._stages(config))
+
+    def _stages(self, config: Config) -> Stages:
+        if (key := (config.preset, config.size)) not in self._known_stages:
+            self._known_stages[key] = Stages.of(config)
+        return self._known_stages[key]
 
     def _corners(self) -> Iterator[Point]:
         """The slowest schedule is among these, since each setting moves the settling one way only."""

@@ -9,6 +9,7 @@ from typing import Any
 
 from kickdist.files import replacing, write_file
 from kickdist.reports.tables import FORMULA_STARTS, printable
+from kickdist.synthesis.equipping import equip
 from tune.folder import SearchFolder, Trial
 from tune.plan import Plan
 from tune.report import write_report
@@ -19,8 +20,7 @@ def publish(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
     """Bring the folder up to date, and delete the checkpoints of trials that will not resume."""
     order = ranked(trials)
     if order and order[0].result:
-        with replacing(folder.best_model) as partial:
-            shutil.copyfile(folder.run(order[0]).best, partial)
+        _copy_model(folder, order[0])
         write_file(folder.best_config, plan.config(order[0].point).toml())
     if order:
         write_file(folder.leaderboard, _csv([_row(plan, trial) for trial in order]))
@@ -30,9 +30,24 @@ def publish(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
             shutil.rmtree(folder.run(trial).checkpoints, ignore_errors=True)
 
 
+def equip_best(folder: SearchFolder, best: Trial, device: str) -> None:
+    """Give the search's model the latent tools, which its trials leave out."""
+    equip(folder.run(best).best, device)
+    _copy_model(folder, best)
+
+
 def ranked(trials: Iterable[Trial]) -> list[Trial]:
-    """Best first. Trials without a result come last."""
-    return sorted(trials, key=lambda trial: (trial.result.score if trial.result else math.inf, trial.number))
+    """Best first. A stopped trial may lack a whole phase, so it follows all that finished."""
+
+    def place(trial: Trial) -> tuple[bool, float, int]:
+        return trial.status != "finished", trial.result.score if trial.result else math.inf, trial.number
+
+    return sorted(trials, key=place)
+
+
+def _copy_model(folder: SearchFolder, trial: Trial) -> None:
+    with replacing(folder.best_model) as partial:
+        shutil.copyfile(folder.run(trial).best, partial)
 
 
 def _row(plan: Plan, trial: Trial) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """Where in a run trials can be compared, and so stopped."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from kickdist.config import Config
-from kickdist.training.schedule import Schedule
+from tune.stages import Stages
 
 DIP = 0.2
-"""Share of the last stage allowed for recovering from its start, however short the fade."""
+"""Share of a phase's last stage allowed for recovering from its start, however short the fade."""
 EARLIEST = 0.25
 """Before this share of a run, a score says more about a trial's speed than about where it will end."""
 LATEST = 0.85
@@ -16,24 +15,36 @@ SPACING = 1.5
 """Each rung lies this many times as far into the run as the one before."""
 ROUNDING = 1e-9
 
+Span = tuple[float, float]
+"""From one progress to another."""
 
-def settled(config: Config, stages: int) -> float:
-    """The progress from which a run is at full resolution, and past its last fade and dip."""
+
+def settled(config: Config, stages: Stages) -> list[Span]:
+    """The part of each phase in which a run is at full resolution, and past its last fade and dip."""
     schedule = config.schedule
-    start = Schedule(schedule, stages).bounds[-2]
-    if not start:
-        return 0.0
-    fade = 0.0 if schedule.fading == "none" else schedule.fade_fraction
+    bounds = stages.schedule(config).bounds
     # An evaluation judges the step before it.
     step = 1 / config.train.steps if config.train.steps else 0.0
-    return start + (1 - start) * max(fade, DIP) + step
+    spans = []
+    for phase in stages.phases:
+        start, end = bounds[phase[-1]], bounds[phase.stop]
+        fades = schedule.fading != "none" and start > bounds[phase.start]
+        unsettled = max(schedule.fade_fraction * fades, DIP)
+        spans.append((start + (end - start) * unsettled + step if start else 0.0, end))
+    return spans
 
 
-def place_rungs(settling: Iterable[float], evaluations: int) -> list[float]:
-    """The progress at each rung. All lie on evaluations, after the last of `settling`."""
+def place_rungs(settling: Iterable[Sequence[Span]], evaluations: int) -> list[float]:
+    """The progress at each rung: evaluations at which all runs of `settling` are settled in one phase."""
+    shared = [
+        (max(start for start, _ in spans), min(end for _, end in spans))
+        for spans in zip(*settling, strict=False)
+    ]
     rungs = []
-    earliest = max(EARLIEST, max(settling) + 2 * ROUNDING)
-    while (rung := math.ceil(earliest * evaluations - ROUNDING) / evaluations) <= LATEST:
-        rungs.append(rung)
-        earliest = rung * SPACING
+    earliest = EARLIEST
+    for progress in (number / evaluations for number in range(1, evaluations)):
+        comparable = any(start < progress - ROUNDING <= end for start, end in shared)
+        if comparable and earliest - ROUNDING <= progress <= LATEST:
+            rungs.append(progress)
+            earliest = progress * SPACING
     return rungs

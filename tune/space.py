@@ -7,6 +7,7 @@ from typing import Any
 
 from kickdist.config import Config
 from kickdist.tomlfile import flatten
+from tune.stages import Stages
 
 Point = dict[str, Any]
 """Values by dotted key, as JSON would hold them."""
@@ -14,7 +15,7 @@ Point = dict[str, Any]
 RATE_SPAN = 4.0
 """Learning rates go from the default divided by this to the default times this."""
 STAGE_SPAN = 3.0
-"""The same for the length of each stage before the last."""
+"""The same for the length of each stage that grows into another."""
 # The rungs have to wait for the slowest schedule in the space, so these two decide how much work they save.
 LATEST_LAST_STAGE = 1 / 3
 LONGEST_FADE = 0.3
@@ -64,34 +65,37 @@ class Range:
 Space = dict[str, Choice | Range]
 
 
-def default_space(config: Config) -> Space:
-    """The schedule of a preset that grows, and the learning rates, around the values in `config`."""
+def default_space(config: Config, stages: Stages) -> Space:
+    """The schedule of a preset that grows, and the learning rates, around the values in `config`.
+
+    The last stage of each phase keeps its length, since the score cannot tell what an encoder is worth.
+    """
     space: Space = {}
     schedule = config.schedule
-    if schedule.grow and len(schedule.stage_lengths) > 1:
-        *early, last = schedule.stage_lengths
-        room = last * LATEST_LAST_STAGE / (1 - LATEST_LAST_STAGE) / sum(early)
+    if schedule.grow and (early := stages.early):
+        stages.schedule(config)  # refuses the wrong number of lengths
+        lengths = dict(enumerate(schedule.stage_lengths))
+        growing = sum(lengths[stage] for stage in early)
+        room = (sum(lengths.values()) - growing) * LATEST_LAST_STAGE / (1 - LATEST_LAST_STAGE) / growing
         stretch = min(max(room, 1), STAGE_SPAN)
         fade, floor = schedule.fade_fraction, schedule.eta_floor
         space["schedule.fading"] = Choice(["none", "alpha", "eta"])
         space["schedule.fade_fraction"] = Range(min(fade, LONGEST_FADE / 10), max(fade, LONGEST_FADE), True)
         space["schedule.eta_floor"] = Range(min(floor, 0.01), max(floor, 0.5), True)
-        space["schedule.stage_lengths"] = Range(
-            [*(rounded(length / STAGE_SPAN) for length in early), last],
-            [*(max(rounded(length * stretch), length) for length in early), last],
-            log=True,
-        )
+        shortest = lengths | {stage: rounded(lengths[stage] / STAGE_SPAN) for stage in early}
+        longest = lengths | {stage: max(rounded(lengths[stage] * stretch), lengths[stage]) for stage in early}
+        space["schedule.stage_lengths"] = Range([*shortest.values()], [*longest.values()], log=True)
     for key, rate in settings_of(config).items():
         if key.startswith("optimiser.") and key.endswith((".lr", "_lr")):
             space[key] = Range(rounded(rate / RATE_SPAN), rounded(rate * RATE_SPAN), log=True)
     return space
 
 
-def applies(key: str, settings: Mapping[str, Any]) -> bool:
+def applies(key: str, settings: Mapping[str, Any], stages: Stages) -> bool:
     """Whether `key` has any effect on a run with these settings."""
-    grows, fading = settings["schedule.grow"], settings["schedule.fading"]
+    grows, fading = settings["schedule.grow"] and bool(stages.early), settings["schedule.fading"]
     return {
-        "schedule.stage_lengths": grows,
+        "schedule.stage_lengths": grows or bool(stages.phase_starts),
         "schedule.fading": grows,
         "schedule.fade_fraction": grows and fading != "none",
         "schedule.eta_floor": grows and fading == "eta",

@@ -14,8 +14,9 @@ from typing import Any
 
 import torch
 
+from kickdist.configuration import resolve
 from kickdist.errors import Diverged, KickdistError
-from kickdist.train import fit
+from kickdist.train import run_training
 from kickdist.training.run_folder import RunFolder
 from tune.resources import Share
 
@@ -26,6 +27,13 @@ NEWS_MARK = "news: "
 News = dict[str, Any]
 """A trial's `status`, `note` and all its `evaluations` so far."""
 Tell = Callable[[News], object]
+
+
+def train_on_ray(trial: dict[str, Any]) -> None:
+    """What Ray's workers run. It lives here so that they need not import the driver's plots and Optuna."""
+    from ray import tune  # the ranks of a trial run this module too, and need no Ray
+
+    train(trial["settings"], trial["share"], tune.report)
 
 
 def train(settings: dict[str, Any], share: Share, tell: Tell) -> None:
@@ -48,7 +56,7 @@ def _fit(settings: dict[str, Any], tell: Tell) -> None:
 
     try:
         with _logging_to(folder.path / LOG):
-            run = fit(settings, on_evaluation=lambda _record: report("unfinished"))
+            run = run_training(resolve(settings), lambda _record: report("unfinished"), with_tools=False)
     except Diverged as error:
         report("diverged", error.args[0])
     except KickdistError as error:

@@ -13,7 +13,7 @@ from ray.tune.search import Searcher
 from kickdist.errors import KickdistError
 from tune.ledger import Ledger
 from tune.resources import Request, Share
-from tune.training import train
+from tune.training import train_on_ray
 
 log = logging.getLogger("kickdist.search")
 
@@ -28,7 +28,7 @@ def run_trials(ledger: Ledger, request: Request, scratch: Path) -> None:
         *(ledger.remaining, len(nodes), slots, share),
     )
     tune.Tuner(
-        tune.with_resources(_trial, {"cpu": share.cpus, "gpu": share.gpus}),
+        tune.with_resources(train_on_ray, {"cpu": share.cpus, "gpu": share.gpus}),
         tune_config=tune.TuneConfig(
             search_alg=_Proposer(ledger, share),
             scheduler=_Listener(ledger),
@@ -46,10 +46,6 @@ def run_trials(ledger: Ledger, request: Request, scratch: Path) -> None:
     ).fit()
     if ledger.fatal:
         raise ledger.fatal
-
-
-def _trial(config: dict[str, Any]) -> None:
-    train(config["settings"], config["share"], tune.report)
 
 
 class _Proposer(Searcher):

@@ -10,11 +10,12 @@ from kickdist.audio import LENGTH, Audio
 from kickdist.audio.shaping import one_shot
 from kickdist.config import LatentSettings
 from kickdist.latent.encoder import train_encoder
+from kickdist.latent.labelling import choose
 from kickdist.latent.space import Fader, Space
 from kickdist.latent.tools import Tools, class_names
 from kickdist.metrics.embedding import embed
 from kickdist.metrics.timbre import FEATURES, timbre
-from kickdist.metrics.traits import TRAITS, traits
+from kickdist.metrics.traits import traits
 from kickdist.synth import CLASS, LatentSynth
 
 FIRST_SEED = 2**31
@@ -30,8 +31,10 @@ TIMBRE_SHARE = 0.5
 SOUNDS_PER_PROBE = 32
 """Faders are tried on one sound in so many."""
 PROBE_STEP = 1.0
-TAKEN_TRAIT = 0.6
-"""A trait that labels an earlier fader counts this much, so that close calls give distinct labels."""
+AXES_PER_FADER = 2
+"""Some principal axes do one thing to one sound and the opposite to the next, so more are tried than kept."""
+LEAST_TRAIT_SPREAD = 0.01
+"""A trait that hardly varies must not be magnified into a label."""
 
 
 @dataclass(frozen=True)
@@ -132,32 +135,26 @@ def _with_knobs(space: Space, sample: _Sample, features: np.ndarray) -> Space:
 
 
 def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Space:
-    """Axes within the classes, so that a fader changes a sound and not its kind."""
-    axes = principal_axes(sample.within_class(sample.styles), settings.faders)
+    """Principal axes within the classes, so that a fader changes a sound and not its kind."""
+    axes = principal_axes(sample.within_class(sample.styles), AXES_PER_FADER * settings.faders)
     probes = sample.styles[: max(len(sample.styles) // SOUNDS_PER_PROBE, 2)]
+
+    def measure(move: np.ndarray) -> np.ndarray:
+        return np.concatenate([traits(each) for each in sample.sounds(probes + move)])
+
+    spreads = measure(0 * axes[0]).std(0) + LEAST_TRAIT_SPREAD
+
+    def changes(move: np.ndarray) -> np.ndarray:
+        return (measure(PROBE_STEP * move) - measure(-PROBE_STEP * move)) / spreads
+
+    chosen = choose(np.stack([changes(axis) for axis in axes]), settings.faders)
+    faders = [Fader(f"fader{number}", each.trait, each.agreement) for number, each in enumerate(chosen, 1)]
+    moves = [each.sign * axes[each.axis] for each in chosen]
     layers = sample.synth.layers
-    faders: list[Fader] = []
-    moves = []
-    for layer in (None, *(layers if settings.layer_faders and len(layers) > 1 else ())):
-        mask = np.repeat([layer in (None, each) for each in layers], axes.shape[1] // len(layers))
-        for number, move in enumerate(axes * mask, 1):
-            low, high = (
-                np.concatenate([traits(each) for each in sample.sounds(probes + step * move)])
-                for step in (-PROBE_STEP, PROBE_STEP)
-            )
-            if not faders:
-                spreads = np.r_[low, high].std(0) + 1e-6
-            taken = [fader.trait for fader in faders if fader.layer == layer]
-            trait, sign, agreement = _clearest((high - low) / spreads, taken)
-            faders.append(Fader(f"fader{number}" + (f".{layer}" if layer else ""), trait, agreement, layer))
-            moves.append(sign * move)
+    for layer in layers if settings.layer_faders and len(layers) > 1 else ():
+        mask = np.repeat([each == layer for each in layers], axes.shape[1] // len(layers))
+        for fader, move in zip(faders[: len(chosen)], moves[: len(chosen)] * mask, strict=True):
+            (part,) = choose(changes(move)[None], 1)
+            faders.append(Fader(f"{fader.name}.{layer}", part.trait, part.agreement, layer))
+            moves.append(part.sign * move)
     return replace(space, faders=tuple(faders), fader_moves=np.stack(moves))
-
-
-def _clearest(changes: np.ndarray, taken: Sequence[str]) -> tuple[str, int, float]:
-    """The trait that changes much and dependably, the sign that raises it, and how often it does."""
-    lean = np.sign(changes).mean(0)
-    scores = np.abs(np.median(changes, 0)) * lean**4 * np.where(np.isin(TRAITS, taken), TAKEN_TRAIT, 1)
-    best = int(scores.argmax())
-    sign = 1 if lean[best] >= 0 else -1
-    return TRAITS[best], sign, float((sign * changes[:, best] > 0).mean())

@@ -19,7 +19,7 @@ from kickdist.synth import CLASS, ControlValues, LatentSynth
 ENCODER = "encoder."
 NOISE_SEED = 0
 """Of every inverted sound, so that a morph between two keeps one noise."""
-REFINEMENT_RATE = 0.25
+REFINEMENT_RATE = 0.12
 """Adam's first steps, in standard deviations along each axis."""
 RESTRAINT = 0.02
 """The cost, in dB, of straying from the encoder's guess by one standard deviation along every axis."""
@@ -78,19 +78,20 @@ class Tools:
         start, axes, target = (torch.tensor(x, device=device) for x in (style, self.space.axes, sound[None]))
         target = likeness(target)
         offset = torch.zeros(len(axes), device=device, requires_grad=True)
-        optimiser = torch.optim.Adam([offset], REFINEMENT_RATE, (0.7, 0.95))
+        # Adam, written out: the first use of torch.optim takes longer than a whole inversion.
+        pull, power = torch.zeros_like(offset), torch.zeros_like(offset)
         best, least = start, torch.inf
         for step in range(steps):
-            optimiser.param_groups[0]["lr"] = REFINEMENT_RATE * (1 - step / steps)
             moved = start + (offset @ axes).view(self.shape)
             gap = (likeness(self.synth.synthesise(moved[None], [NOISE_SEED], [values])) - target).abs().sum()
             if gap.item() < least:
                 best, least = moved.detach(), gap.item()
             if not gap.requires_grad:  # as through Griffin-Lim
                 break
-            (gap + RESTRAINT * offset.square().mean()).backward(inputs=[offset])
-            optimiser.step()
-            optimiser.zero_grad()
+            (slope,) = torch.autograd.grad(gap + RESTRAINT * offset.square().mean(), offset)
+            pull.lerp_(slope, max(0.3, 1 / (step + 1)))
+            power.lerp_(slope.square(), max(0.05, 1 / (step + 1)))
+            offset.data -= REFINEMENT_RATE * (1 - step / steps) * pull / (power.sqrt() + 1e-8)
         return best.cpu().numpy()
 
     @cached_property

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from numbers import Integral
 from typing import Any
 
@@ -15,7 +16,7 @@ from kickdist.config import Config
 from kickdist.errors import KickdistError, unknown
 from kickdist.latent.point import Latent, from_other_weights
 from kickdist.latent.tools import NOISE_SEED, Tools
-from kickdist.synth import Control, ControlValues, LatentSynth, Synth
+from kickdist.synth import CLASS, Control, ControlValues, LatentSynth, Synth
 from kickdist.synthesis.request import Request, check_integer
 from kickdist.synthesis.selection import Sound, select
 from kickdist.synthesis.sources import as_one_shot, is_same, tagged_origin
@@ -93,7 +94,7 @@ class Model:
     def invert(self, source: Source, refine: bool = True) -> Latent:
         """The point that sounds most like `source`: the encoder's guess, refined by optimisation.
 
-        A seed, and a file that this model generated, give their exact point.
+        A seed gives its exact point. So does a file of this model's, unless the synth's own knobs shaped it.
         """
         tools = self._tools()
         if isinstance(source, Latent):
@@ -152,12 +153,24 @@ class Model:
         return Request(seed, note, best_of, values, rate, source and self._own(source), amount)
 
     def sounds(self, first: Request, n: int) -> Iterator[Sound]:
-        """The sound of `first` and of the seeds after it, each made when it is asked for."""
-        return map(self.sound, first.series(n))
+        """The sound of `first` and of the seeds after it, made as they are asked for."""
+        requests, size = first.series(n), max(self.synth.exact_batch // first.best_of, 1)
+        batches = iter(lambda: list(islice(requests, size)), [])
+        return chain.from_iterable(map(self._sounds, batches))
 
     def sound(self, request: Request) -> Sound:
-        """One sound. Each candidate is rendered alone, because a batch changes the last bits."""
-        raw = np.concatenate([self._render([seed], [request]) for seed in request.candidates])
+        """One sound, bit for bit as `sounds` gives it."""
+        return next(self._sounds([request]))
+
+    def _sounds(self, requests: Sequence[Request]) -> Iterator[Sound]:
+        """With most synths each candidate is rendered alone, because a batch changes the last bits."""
+        if self.synth.exact_batch >= requests[0].best_of:
+            return map(self._finish, requests, self.render(requests))
+        (request,) = requests
+        raw = np.concatenate([self._render([seed], requests) for seed in request.candidates])
+        return iter([self._finish(request, raw)])
+
+    def _finish(self, request: Request, raw: Audio) -> Sound:
         sound = select(request, raw)
         if sound.missed_note:
             log.warning(
@@ -198,6 +211,9 @@ class Model:
             request = self.request(origin[0], controls=origin[1])
         except KickdistError:
             return None
+        knobs = [control for control in self.synth.controls if control.name != CLASS]
+        if any(request.controls.get(knob.name) != knob.default for knob in knobs):
+            return None  # a point does not hold the synth's own knobs
         return self.locate(request) if is_same(self.sound(request).audio, sound) else None
 
     def _own(self, point: Latent) -> Latent:

@@ -81,7 +81,8 @@ class Judge:
 
 @torch.no_grad()
 def _render(synth: Synth, count: int) -> Audio:
-    batches = [range(count)[start : start + RENDER_BATCH] for start in range(0, count, RENDER_BATCH)]
+    size = max(RENDER_BATCH, synth.exact_batch)
+    batches = [range(count)[start : start + size] for start in range(0, count, size)]
     sounds = torch.cat([synth.render(seeds, [{}] * len(seeds)).float().cpu() for seeds in batches])
     if not sounds.isfinite().all():
         raise Diverged("the model's output is not finite")

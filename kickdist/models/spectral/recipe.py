@@ -1,0 +1,73 @@
+"""One step of WGAN-GP on spectrograms."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kickdist.data.corpus import Corpus
+from kickdist.data.layering import Examples
+from kickdist.models.spectral import pgan, specgan
+from kickdist.models.spectral.settings import PganConfig, SpecGanConfig
+from kickdist.models.spectral.synth import SpectralSynth
+from kickdist.models.wasserstein import critic_loss, generator_loss
+from kickdist.recipe import Batch, Figures, Recipe, Step
+
+MEASURED_SOUNDS = 256
+"""Most training sounds that a representation is fitted to."""
+
+
+class SpectralRecipe(Recipe):
+    synth: SpectralSynth
+
+    def __init__(self, config: SpecGanConfig | PganConfig, classes: Sequence[str] = ()) -> None:
+        self.config = config
+        self.synth = synth = SpectralSynth(config, classes)
+        self.critic = (
+            specgan.Critic(config.model, synth.grid)
+            if isinstance(config, SpecGanConfig)
+            else pgan.Critic(config.model, synth.grid)
+        )
+        self.networks = {"generator": synth.generator, "critic": self.critic}
+        self.batch_multiple = self.critic.group
+        self.stages = [f"{config.model.frames >> left} frames" for left in range(synth.last_stage, -1, -1)]
+
+    def optimiser(self, name: str) -> torch.optim.Optimizer:
+        return self.config.optimiser.adam(name, self.networks[name])
+
+    def prepare(self, corpus: Corpus) -> None:
+        self.examples = Examples(corpus, self.config.layering, self.config.seed)
+        sounds = corpus.take(np.linspace(0, len(corpus) - 1, min(MEASURED_SOUNDS, len(corpus))).astype(int))
+        self.synth.representation.fit(torch.from_numpy(sounds).to(self.synth.device))
+
+    def step(self, step: Step) -> None:
+        for _ in range(self.config.objective.critic_steps):
+            step.update("critic", partial(self._critic_loss, step))
+        step.update("generator", partial(self._generator_loss, step))
+
+    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+        with torch.no_grad():
+            real, fake = self._real(step, batch), self._fake(step, batch)
+        weight = self.config.objective.penalty_weight_at(step.number)
+        return critic_loss(partial(self._score, step), real, fake, batch, weight)
+
+    def _generator_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+        return generator_loss(partial(self._score, step), self._fake(step, batch))
+
+    def _real(self, step: Step, batch: Batch) -> Tensor:
+        """Training images at the stage's resolution, blended during an α-fade as the generator's are."""
+        sounds, _ = self.examples.draw(batch.integers(2**62))
+        grid = self.synth.grid
+        image = grid.pack(self.synth.representation.image(batch.tensor(sounds)))
+        image = grid.down(image, self.synth.halvings(step.stage))
+        if step.alpha < 1 and step.stage > 0:
+            return torch.lerp(grid.up(grid.down(image)), image, step.alpha)
+        return image
+
+    def _fake(self, step: Step, batch: Batch) -> Tensor:
+        return self.synth.generator(batch.normal(self.config.model.latent_size), step.stage, step.alpha)
+
+    def _score(self, step: Step, image: Tensor) -> Tensor:
+        return self.critic(image, step.stage, step.alpha)

@@ -1,0 +1,44 @@
+"""Latent vectors in, audio out, by way of a spectrogram."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from kickdist.models.spectral import pgan, specgan
+from kickdist.models.spectral.layers import Grid
+from kickdist.models.spectral.representations import Complex, Magnitude, MagnitudeAndFrequency, Representation
+from kickdist.models.spectral.settings import LAST_STAGE, PganConfig, SpecGanConfig
+from kickdist.synth import ControlValues, LatentSynth
+
+
+class SpectralSynth(LatentSynth):
+    representation: Representation
+    generator: nn.Module
+
+    def __init__(self, config: SpecGanConfig | PganConfig, classes: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.latent_size = config.model.latent_size
+        if isinstance(config, SpecGanConfig):
+            self.representation = Magnitude(config.model)
+            self.grid = Grid(config.model, self.representation.channels)
+            self.generator, self.last_stage = specgan.Generator(config.model, self.grid), 0
+        else:
+            kind = {"magif": MagnitudeAndFrequency, "complex": Complex}[config.model.representation]
+            self.representation = kind(config.model)
+            self.grid = Grid(config.model, self.representation.channels)
+            self.generator, self.last_stage = pgan.Generator(config.model, self.grid), LAST_STAGE
+        self.stage = self.last_stage
+
+    def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        latents = [np.random.default_rng(seed).standard_normal((1, self.latent_size)) for seed in seeds]
+        return torch.tensor(np.stack(latents), dtype=torch.float32, device=self.device)
+
+    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        image = self.grid.up(self.generator(styles[:, 0], self.stage, self.alpha), self.halvings(self.stage))
+        return self.representation.audio(self.grid.unpack(image))
+
+    def halvings(self, stage: int) -> int:
+        """How often the whole image's sides are halved at `stage`."""
+        return max(self.last_stage - stage, 0)

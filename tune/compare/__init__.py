@@ -1,0 +1,1 @@
+"""The thesis's comparison of models, Table 4.2: `python -m tune.compare`."""
