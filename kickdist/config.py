@@ -61,7 +61,7 @@ class ScheduleSettings(Settings):
 
 class LatentSettings(Settings):
     sounds: NonNegativeInt = 1024
-    """Generated sounds that the latent tools are fitted to when a run ends; 0 leaves the tools out."""
+    """Generated sounds that the latent tools are fitted to when a run ends; 0 leaves them out."""
     faders: int = Field(5, ge=0, le=16)
     """Principal directions that become controls: those with the clearest effects."""
     layer_faders: bool = False

@@ -7,7 +7,11 @@ import torch
 from kickdist.audio.writing import write_wav
 from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
+from kickdist.train import build_recipe
 from kickdist.training import checkpoints
+from kickdist.training.ranks import joined
+from kickdist.training.schedule import Position
+from kickdist.training.trainer import Trainer
 
 
 def write_kicks(folder, count, start=0):
@@ -37,3 +41,15 @@ def assert_same_state(run, other, **tolerance):
     torch.testing.assert_close(
         newest(run).tensors, newest(other).tensors, **(tolerance or {"rtol": 0, "atol": 0})
     )
+
+
+def trained(config, corpus, stages):
+    """A recipe after one step in each of `stages`, with no run folder, and the figures of every step."""
+    with joined("no") as ranks:
+        trainer = Trainer(build_recipe(config, corpus.classes), config, ranks)
+        trainer.recipe.prepare(corpus)
+        figures = []
+        for number, stage in enumerate(stages):
+            trainer.step(number, Position(stage, 1.0, 1.0), number + 1)
+            figures.append(trainer.take_figures())
+    return trainer.recipe, figures

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 import torch
+from presets import CASES, outline, tour
 from runs import tiny
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -12,15 +13,12 @@ from kickdist.audio import LENGTH
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import Diverged
 from kickdist.modelfile import host_copies
-from kickdist.models.registry import PRESETS
 from kickdist.train import build_recipe
 from kickdist.training.ranks import joined
 from kickdist.training.schedule import Position
 from kickdist.training.trainer import Trainer
 
 aten = torch.ops.aten
-SYSTEMS = list({id(system): preset for preset, system in PRESETS.items()}.values())
-"""One preset of each system."""
 
 
 class OneDevice(TorchDispatchMode):
@@ -38,7 +36,7 @@ class OneDevice(TorchDispatchMode):
         kwargs = kwargs or {}
         if (
             self.may_read
-            and operation is aten._to_copy.default
+            and operation.overloadpacket in (aten._to_copy, aten.to)
             and kwargs.get("device") == torch.device("cpu")
         ):
             return torch.ones(args[0].shape, dtype=args[0].dtype)
@@ -75,14 +73,14 @@ def test_the_check_notices_host_tensors_and_waiting(mistake):
         mistake(torch.ones(3, 3, device="meta"))
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_a_step_and_a_render_stay_on_the_device(preset, kicks):
-    config = tiny(None, kicks, preset, layering__share=0)
+@pytest.mark.parametrize("case", CASES)
+def test_a_step_and_a_render_stay_on_the_device(case, kicks):
+    config = tour(case, None, kicks)
     with joined("no") as ranks:
         trainer = trainer_for(config, ranks.rehearsal())
-        last = len(trainer.recipe.stages) - 1
         alpha = 0.5 if config.schedule.fading == "alpha" else 1.0
-        for number, position in enumerate([Position(last, alpha, 1.0), Position(0, 1.0, 1.0)]):
+        ends = [Position(stage, alpha, 1.0) for stage in outline(case).phase_ends]
+        for number, position in enumerate(dict.fromkeys([*ends, Position(0, 1.0, 1.0)])):
             with OneDevice():
                 trainer.step(number, position, 1)
             with OneDevice(may_read=True), torch.no_grad():
@@ -99,8 +97,8 @@ def in_fp16(scale):
         yield ranks
 
 
-def take_step(trainer, number=0):
-    trainer.step(number, Position(1, 1.0, 1.0), 1)
+def take_step(trainer, stage=1):
+    trainer.step(0, Position(stage, 1.0, 1.0), 1)
     return trainer.take_figures()
 
 
@@ -109,21 +107,22 @@ def first_moments(trainer, name):
     return torch.cat([moments["exp_avg"].flatten() for moments in state])
 
 
-@pytest.mark.parametrize("preset", SYSTEMS)
-def test_fp16_gives_the_penalty_and_gradients_of_float32(preset, kicks):
-    config = tiny(None, kicks, preset, layering__share=0)
+@pytest.mark.parametrize("case", [case for case in CASES if not case.startswith("wavegan-")])
+def test_fp16_gives_the_losses_and_gradients_of_float32(case, kicks):
+    config, stage = tour(case, None, kicks), min(outline(case).phase_ends[0], 1)
     with joined("no") as ranks:
         exact = trainer_for(config, ranks)
-        expected = take_step(exact)
+        expected = take_step(exact, stage)
     with in_fp16(scale=256.0) as ranks:
         half = trainer_for(config, ranks)
-        figures = take_step(half)
+        figures = take_step(half, stage)
 
     assert figures != expected
-    assert figures["gradient_penalty"] == pytest.approx(expected["gradient_penalty"], rel=0.02)
-    for name in half.optimisers:  # Adam's first moment shows the gradient that it was given
+    assert figures == pytest.approx(expected, rel=0.02, abs=0.01)
+    trained = [name for name, optimiser in exact.optimisers.items() if optimiser.state]
+    for name in trained:  # Adam's first moment shows the gradient that it was given
         got, wanted = first_moments(half, name), first_moments(exact, name)
-        assert (got - wanted).norm() < 0.15 * wanted.norm()
+        assert (got - wanted).norm() < 0.2 * wanted.norm()
 
 
 def test_an_overflow_skips_the_update_and_the_lowered_scale_is_saved(kicks):

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 import torch
+from presets import CASES, tour
 from runs import assert_same_state, newest, records, tiny, write_kicks
 
 import kickdist
@@ -44,6 +45,15 @@ def test_a_stopped_run_resumes_to_the_same_weights_across_stages(kicks, tmp_path
     assert [(stop.step, stop.finished) for stop in stops] == [(5, False), (9, False), (12, True)]
     assert_same_state(whole.out, broken.out)
     assert [record["step"] for record in records(broken.out, "train")] == list(range(1, 13))
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if not case.startswith(("fast", "wavegan"))])
+def test_every_other_system_resumes_to_the_same_weights(kicks, tmp_path, case):
+    whole, broken = (tour(case, tmp_path / name, kicks, train__evaluations=3) for name in ("whole", "broken"))
+    kickdist.fit(whole)
+    assert not kickdist.fit(broken, on_evaluation=send(signal.SIGTERM)).finished
+    assert kickdist.fit(broken).finished
+    assert_same_state(whole.out, broken.out)
 
 
 def test_ctrl_c_saves_and_then_interrupts(kicks, tmp_path):

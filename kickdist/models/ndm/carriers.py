@@ -72,7 +72,7 @@ class Carriers(Tables):
         )
 
     def _strongest_peak(self, mel: Tensor) -> tuple[Tensor, Tensor]:
-        """Its frequency and magnitude, [batch, frames]. Smoothing removes the ripple of a decoder's stride."""
+        """Its frequency and magnitude, [batch, frames]. Smoothing removes a strided decoder's ripple."""
         low = functional.pad(mel[:, : self.tone_bands], (1, 1), "replicate")
         weights = ((low[..., :-2] + 2 * low[..., 1:-1] + low[..., 2:]) / 4 + 1e-4) ** PEAK_POWER
         total = weights.sum(1)

@@ -15,12 +15,19 @@ from kickdist.models.spectral.settings import LAST_STAGE, PganSettings
 TAPS = 3
 OUTPUT_GAIN = 0.1
 """Most of a one-shot's spectrogram is silence, which is zero."""
+FIRST_SHARE = 0.05
+"""Shrinks the first weights of the layers that meet the image: among so many bins, chance fades slowly."""
 
 
 def _activate(x: Tensor) -> Tensor:
     """A leaky ReLU, and then each pixel scaled to a mean square of 1."""
     x = functional.leaky_relu(x, LEAK).float()
     return x * (x.square().mean(1, keepdim=True) + 1e-8).rsqrt()
+
+
+def _shrink(layers: nn.Module) -> None:
+    for parameter in layers.parameters():
+        parameter.data *= FIRST_SHARE
 
 
 class Generator(nn.Module):
@@ -33,6 +40,7 @@ class Generator(nn.Module):
         self.outer = nn.ModuleList(Conv(coarse, fine, span) for coarse, fine in pairwise(widths))
         self.inner = nn.ModuleList(Conv(width, width, span) for width in widths[1:])
         self.to_image = nn.ModuleList(Conv(width, grid.channels, (1, 1), OUTPUT_GAIN) for width in widths)
+        _shrink(self.to_image)
 
     def forward(self, latents: Tensor, stage: int, alpha: float) -> Tensor:
         """The image at the stage's resolution. Below α = 1 that of the stage before is blended in."""
@@ -55,6 +63,7 @@ class Critic(nn.Module):
         widths, span = settings.widths, grid.span(TAPS)
         self.grid = grid
         self.from_image = nn.ModuleList(Conv(grid.channels, width, (1, 1)) for width in widths)
+        _shrink(self.from_image)
         self.inner = nn.ModuleList(Conv(width, width, span) for width in widths[1:])
         self.outer = nn.ModuleList(Conv(fine, coarse, span) for coarse, fine in pairwise(widths))
         self.last = Conv(widths[0] + 1, widths[0], span)

@@ -16,6 +16,8 @@ FLOOR = 1e-5
 LOG_RANGE = math.log1p(1 / FLOOR)
 MOST_LEVEL = 1.2
 """20 dB above any real bin. It keeps a wild generator's sounds finite."""
+COMPLEX_GAIN = 4.0
+"""Without it a kick's image is so faint that the critic heeds only its penalty."""
 LEAST_DEVIATION = 0.01
 """Of a bin's level, for a corpus that has nothing in that bin."""
 
@@ -107,10 +109,10 @@ class Complex(Representation):
 
     def image(self, audio: Tensor) -> Tensor:
         spectrum = self._spectrum(audio)
-        return _raised(torch.stack([spectrum.real, spectrum.imag], 1), self.exponent)
+        return COMPLEX_GAIN * _raised(torch.stack([spectrum.real, spectrum.imag], 1), self.exponent)
 
     def audio(self, image: Tensor) -> Tensor:
-        return self._audio(torch.complex(*_raised(image, 1 / self.exponent).unbind(1)))
+        return self._audio(torch.complex(*_raised(image / COMPLEX_GAIN, 1 / self.exponent).unbind(1)))
 
 
 def _raised(parts: Tensor, exponent: float) -> Tensor:
