@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from hashlib import sha256
-from itertools import starmap
 from pathlib import Path
 
 from kickdist import __version__
@@ -42,7 +41,7 @@ def export_named(
 ) -> Iterator[Path]:
     """Check everything at once. The iterator then writes the sounds, one at a time.
 
-    `named` gives file names and requests. It is called twice, so that they need not all be held.
+    `named` gives file names and requests. It is called several times, so that they need not all be held.
     """
     if bits not in SUBTYPES:
         raise KickdistError(f"bits must be one of {', '.join(map(str, SUBTYPES))}, not {bits}.")
@@ -51,12 +50,11 @@ def export_named(
     if not overwrite:
         refuse_to_overwrite(folder / name for name, _ in named())
 
-    def write(name: str, request: Request) -> Path:
-        sound = model.sound(request)
-        write_wav(folder / name, sound.audio, request.rate, bits, tags(model, sound))
+    def write(name: str, sound: Sound) -> Path:
+        write_wav(folder / name, sound.audio, sound.request.rate, bits, tags(model, sound))
         return folder / name
 
-    return starmap(write, named())
+    return map(write, (name for name, _ in named()), model.sounds_of(request for _, request in named()))
 
 
 def file_name(model: Model, seed: int) -> str:

@@ -2,9 +2,9 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -154,9 +154,14 @@ class Model:
 
     def sounds(self, first: Request, n: int) -> Iterator[Sound]:
         """The sound of `first` and of the seeds after it, made as they are asked for."""
-        requests, size = first.series(n), max(self.synth.exact_batch // first.best_of, 1)
-        batches = iter(lambda: list(islice(requests, size)), [])
-        return chain.from_iterable(map(self._sounds, batches))
+        return self.sounds_of(first.series(n))
+
+    def sounds_of(self, requests: Iterable[Request]) -> Iterator[Sound]:
+        """The same for any requests that have one `best_of`."""
+        waiting = iter(requests)
+        for first in waiting:
+            size = max(self.synth.exact_batch // first.best_of, 1)
+            yield from self._sounds([first, *islice(waiting, size - 1)])
 
     def sound(self, request: Request) -> Sound:
         """One sound, bit for bit as `sounds` gives it."""

@@ -5,6 +5,7 @@ import signal
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from multiprocessing import get_context
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -70,14 +71,15 @@ def _call(job, environment):
         return job()
 
 
-def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=True, nudge=1e-3):
+def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=True, nudge=1e-3, follow=None):
     """Train, and tell what this process saw and did.
 
     It sends itself the signal of `signal_at = (step, signal)`; its clock advances `step_seconds` a step;
     and `nudge` is added to its initial weights. With biases of exactly zero, silence sits on the kink of
-    every ReLU, where the sign of a rounding error decides the gradient.
+    every ReLU, where the sign of a rounding error decides the gradient. After each update, it takes the
+    weights that the same update left in the run `follow`.
     """
-    seen = SimpleNamespace(positions=[])
+    seen = SimpleNamespace(positions=[], updates=[])
     real_init, real_step = Trainer.__init__, Trainer.step
 
     def init(trainer, recipe, *rest):
@@ -85,18 +87,34 @@ def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=T
             for parameter in network.parameters():
                 parameter.data += nudge
         real_init(trainer, recipe, *rest)
-        seen.initial = _weights(trainer)
+        for name, network in recipe.networks.items():
+            optimiser, parameters = trainer.optimisers[name].optimizer, list(network.parameters())
+            optimiser.register_step_pre_hook(partial(before_update, name, parameters))
+            optimiser.register_step_post_hook(partial(after_update, parameters))
+
+    def before_update(name, parameters, *_):
+        gradient = torch.cat([each.grad.flatten() for each in parameters if each.grad is not None]).numpy()
+        seen.updates.append(SimpleNamespace(network=name, stage=seen.positions[-1].stage, gradient=gradient))
+
+    def after_update(parameters, *_):
+        if follow:
+            for parameter, weights in zip(
+                parameters, follow.updates[len(seen.updates) - 1].weights, strict=True
+            ):
+                parameter.data.copy_(torch.from_numpy(weights))
+        seen.updates[-1].weights = [each.detach().numpy().copy() for each in parameters]
 
     def step(trainer, number, position, *rest):
         if number == signal_at[0]:
             signal.raise_signal(signal_at[1])
-        real_step(trainer, number, position, *rest)
         seen.positions.append(position)
-        seen.weights = _weights(trainer)
+        real_step(trainer, number, position, *rest)
 
     _changed.clear()
     with ExitStack() as patches:
         patches.enter_context(patch.multiple(Trainer, __init__=init, step=step))
+        # Drawing the real one would take longer than the run.
+        patches.enter_context(patch("kickdist.train.refresh_report", lambda folder: folder.report.touch()))
         if step_seconds:
             clock = SimpleNamespace(monotonic=lambda: step_seconds * len(seen.positions))
             patches.enter_context(patch("kickdist.training.loop.time", clock))
@@ -105,10 +123,3 @@ def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=T
         seen.run = fit(config)
     seen.written = [path for path in _changed if path.startswith(str(config.out))]
     return seen
-
-
-def _weights(trainer):
-    return {
-        name: torch.cat([each.detach().flatten() for each in network.parameters()]).numpy()
-        for name, network in trainer.recipe.networks.items()
-    }

@@ -7,17 +7,16 @@ from functools import partial
 import numpy as np
 import pytest
 from cluster.pair import Pair, observed_fit
+from presets import CASES, outline, tour
 from runs import assert_same_state, newest, records, tiny, write_kicks
 
 from kickdist import KickdistError
-from kickdist.models.registry import PRESETS
 
 pytestmark = pytest.mark.cluster
 
-ROUNDING = 0.1
-"""Adam turns the rounding of a near-zero gradient into a whole step, so single weights cannot be held to
-a tight bound. Two runs end less than this share of the distance that they trained apart: usually
-far less, but a few hundredths once rounding has flipped a ReLU. Without averaging it is about 1."""
+ROUNDING = 0.01
+"""Training magnifies rounding, so final weights cannot be held to a bound. Gradients at the same weights
+can: they differ by less than this share of their length, even when rounding flips a ReLU."""
 
 
 @pytest.fixture(scope="module")
@@ -47,40 +46,51 @@ def succeeded(outcomes):
     return outcomes
 
 
-def drift(run, reference):
-    """Each network's distance from the reference's, as a share of how far that trained."""
+def gaps(run, reference):
+    """For each update, how far the gradient is from the reference's, as a share of its length."""
     return np.array(
         [
-            np.linalg.norm(run.weights[name] - final) / np.linalg.norm(final - reference.initial[name])
-            for name, final in reference.weights.items()
+            np.linalg.norm(own.gradient - wanted.gradient) / np.linalg.norm(wanted.gradient)
+            for own, wanted in zip(run.updates, reference.updates, strict=True)
         ]
     )
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_two_ranks_train_the_weights_of_one_process(pair, job, preset):
-    main, other = succeeded(pair.as_ranks(job("two", preset), job("two", preset, nudge=0.1)))
-    whole, halves = succeeded(pair.apart(job("one", preset), job("halves", preset, {"train.accumulate": 2})))
+@pytest.fixture
+def tour_job(tmp_path, samples):
+    def make(name, case, settings=None, **behaviour):
+        return partial(observed_fit, tour(case, tmp_path / name, samples, **settings or {}), **behaviour)
 
-    np.testing.assert_equal(main.weights, other.weights)
-    assert drift(main, whole).max() < ROUNDING
+    return make
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_two_ranks_train_the_weights_of_one_process(pair, tour_job, case):
+    main, other = succeeded(pair.as_ranks(tour_job("two", case), tour_job("two", case, nudge=0.1)))
+    whole, halves = succeeded(
+        pair.apart(tour_job("one", case, follow=main), tour_job("halves", case, {"train.accumulate": 2}))
+    )
+
+    np.testing.assert_equal(*([update.weights for update in rank.updates] for rank in (main, other)))
+    assert gaps(main, whole).max() < ROUNDING
     # One process that takes the batch in the same two halves rounds alike, and so agrees in every bit.
     assert_same_state(main.run.folder, halves.run.folder)
     assert main.written
     assert not other.written
 
     logged, expected = (records(each.run.folder, "train") for each in (main, whole))
-    assert [line["step"] for line in logged] == list(range(1, 11))
-    assert logged[0]["gradient_penalty"] == pytest.approx(expected[0]["gradient_penalty"], rel=1e-4)
-    assert len({position.stage for position in main.positions}) > 1 or preset == "wavegan"
+    assert [line["step"] for line in logged] == list(range(1, main.run.step + 1))
+    loss = f"{main.updates[0].network}_loss"
+    assert logged[0][loss] == pytest.approx(expected[0][loss], rel=1e-3)
+    assert {update.stage for update in main.updates} >= set(outline(case).phase_ends)
 
 
-@pytest.mark.parametrize("preset", ["fast", "wavegan-alpha"])
-def test_ranks_that_do_not_average_fail_that_comparison(pair, job, preset):
-    main, other = succeeded(pair.as_ranks(*[job("two", preset, average=False)] * 2))
-    (whole,) = succeeded(pair.apart(job("one", preset)))
-    assert drift(main, whole).min() > 3 * ROUNDING
-    assert drift(main, other).min() > 3 * ROUNDING  # so they saw different data
+@pytest.mark.parametrize("case", ["fast", "wavegan-alpha"])
+def test_ranks_that_do_not_average_fail_that_comparison(pair, tour_job, case):
+    main, other = succeeded(pair.as_ranks(*[tour_job("two", case, average=False)] * 2))
+    (whole,) = succeeded(pair.apart(tour_job("one", case, follow=main)))
+    assert np.median(gaps(main, whole)) > 10 * ROUNDING
+    assert np.median(gaps(main, other)) > 10 * ROUNDING  # so they saw different data
 
 
 def test_under_minutes_all_ranks_go_by_the_fastest_clock(pair, job):

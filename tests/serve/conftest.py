@@ -66,7 +66,7 @@ def kick():
 
 @pytest.fixture(scope="session")
 def bundled(kick):
-    """A client of the service without Ray, which serves `kick` and `kit`, and `drum`, which has no latent tools."""
+    """A client of the service without Ray, with `kick`, `kit`, and `drum`, which has no latent tools."""
     with running([kick, "kit", drum()], backend=Remembering()) as url, connect(url) as client:
         yield client
 
@@ -80,7 +80,7 @@ def url():
 
 @pytest.fixture(scope="module")
 def new_page():
-    """Gives a page in a new profile. For one module only, because the driver holds the thread's event loop."""
+    """Gives a page in a new profile. For one module only, since the driver holds the thread's event loop."""
     if not CHROMIUM:
         pytest.skip("chromium is not on PATH")
     expect.set_options(timeout=PATIENCE_MS)

@@ -58,6 +58,16 @@ def test_halving_remembers_across_a_restart_and_the_best_is_kept_up_to_date(reop
     assert [row["trial"] for row in leaderboard(ledger.folder.path)] == ["2", "0", "3", "1"]
 
 
+def test_a_stopped_trial_is_not_the_best_even_if_a_later_phase_scores_worse(reopen):
+    ledger = reopen()
+    first = ledger.next_trial()
+    ledger.folder.run(first).best.write_text("model 0")
+    ledger.hear(0, {"evaluations": course(1, 0.9)})
+    assert play(ledger, 2) == "stopped"
+    ledger.hear(0, {"evaluations": course(1, 0.9) + course(3, 1)[-1:], "status": "finished"})
+    assert ledger.folder.best_model.read_text() == "model 0"
+
+
 def test_the_first_trial_is_never_stopped(reopen):
     ledger = reopen()
     ledger.next_trial()

@@ -1,13 +1,18 @@
-"""The search on a real two-node Slurm."""
+"""The search and the comparison on a real two-node Slurm."""
 
+import csv
 import json
 import os
 import stat
 import sys
+from functools import partial
 from pathlib import Path
 
 import psutil
 import pytest
+from runs import write_kicks
+
+from tune.compare.__main__ import main as compare_main
 
 pytest.importorskip("ray.tune")
 pytest.importorskip("submitit")
@@ -71,3 +76,18 @@ def test_sbatch_shares_a_gpu_and_requeues_after_a_trial_has_finished(slurm, tmp_
     assert (facts["JobState"], facts["Restarts"]) == ("COMPLETED", "1"), slurm.output(job)
     assert "2 at a time, each with 1 CPU(s) and 0.5 GPU(s)" in slurm.output(job)
     assert [row["status"] for row in leaderboard(out)] == ["finished"] * 4
+
+
+def test_a_comparison_runs_as_an_array(slurm, tmp_path, run_main, monkeypatch):
+    data, out = write_kicks(tmp_path / "kicks", 12), tmp_path / "my table"
+    flags = ["--data", data, "--reference", data, "--out", out, "--size", "tiny", "--steps", 3, "-n", 8]
+    compare = partial(run_main, compare_main, *flags, "--presets", "wavegan-unlayered,wavernn", "--slurm")
+    for name, value in slurm.environment.items():
+        monkeypatch.setenv(name, value)
+    job = compare().out.strip()
+    assert f"Job {job} is already queued" in compare().err
+
+    assert [slurm.wait(f"{job}_{task}")["JobState"] for task in (1, 0)] == ["COMPLETED"] * 2
+    rows = list(csv.DictReader((out / "table.csv").read_text().splitlines()))
+    assert [(row["status"], row["steps"]) for row in rows[:2]] == [("finished", "3")] * 2
+    assert (compare().status, compare().out) == (0, "")

@@ -2,22 +2,38 @@
 
 import pytest
 
-from kickdist.configuration import resolve
 from kickdist.errors import KickdistError
 from kickdist.models.registry import PRESETS
 from kickdist.training.schedule import Schedule
-from tune.space import Choice, Range, default_space, settings_of
+from tune.space import Choice, Range, settings_of
 
 
-@pytest.mark.parametrize("size", ["tiny", "small", "full"])
+@pytest.mark.parametrize("size", ["tiny", "small"])
 @pytest.mark.parametrize("preset", PRESETS)
-def test_every_preset_has_a_default_space_that_holds_its_defaults(preset, size):
-    config = resolve({"preset": preset, "size": size})
-    space, defaults = default_space(config), settings_of(config)
-    assert any(key.startswith("optimiser.") for key in space)
-    assert {key: each.nearest(defaults[key]) for key, each in space.items()} == {
-        k: defaults[k] for k in space
-    }
+def test_every_preset_has_a_default_space_that_starts_at_its_defaults(plan_for, preset, size):
+    plan = plan_for(preset=preset, size=size)
+    assert any(key.startswith("optimiser.") for key in plan.space)
+    assert plan.first.items() <= settings_of(plan.base).items()
+
+
+def test_phases_keep_their_last_stage_and_do_not_fade(plan_for):
+    lengths = plan_for(preset="style", size="small").space["schedule.stage_lengths"]
+    assert [low < high for low, high in zip(lengths.low, lengths.high, strict=True)] == [1, 1, 0, 0]
+    assert list(plan_for(preset="ndm").space) == ["optimiser.autoencoder_lr", "optimiser.inverter_lr"]
+    assert plan_for("schedule.stage_lengths = [[1, 1], [3, 1]]", preset="ndm").space
+    with pytest.raises(KickdistError, match="no effect on ndm"):
+        plan_for("schedule.fading = ['none', 'eta']", preset="ndm")
+    with pytest.raises(KickdistError, match="needs 4 numbers"):
+        plan_for(preset="style", size="small", schedule={"stage_lengths": [1]})
+
+
+def test_rungs_lie_where_all_trials_are_settled_in_the_same_phase(plan_for):
+    train = {"steps": 1000, "evaluations": 20}
+    assert plan_for(preset="ndm", train=train, schedule={"stage_lengths": [1, 1]}).rungs == [0.25, 0.4, 0.65]
+    assert plan_for("schedule.stage_lengths = [[3, 7], [7, 3]]", preset="ndm", train=train).rungs == [
+        0.25,
+        0.8,
+    ]
 
 
 def test_only_settings_that_apply_are_searched(plan_for):

@@ -1,0 +1,50 @@
+import shutil
+import threading
+from contextlib import contextmanager
+
+import pytest
+from glides import glides, noise
+
+from kickdist.audio.writing import write_wav
+from kickdist.listening.design import Design
+from kickdist.listening.preparing import prepare
+from kickdist.listening.server import Server
+from kickdist.listening.study import Study
+
+
+@pytest.fixture(scope="session")
+def prepared(tmp_path_factory):
+    """Six pairs over a model and two folders, which differ in level, length, rate, depth and tags."""
+    root = tmp_path_factory.mktemp("listening")
+    for index, kick in enumerate(glides(4, seed=1)):
+        short = kick[: 6000 + 3000 * index] * 0.05
+        write_wav(root / f"studio/secret-{index}.wav", short, bits=16, tags={"title": "secret"})
+        write_wav(root / f"hissing/secret-{index}.wav", kick * 0.7 + noise(-25, seed=index), 32000, bits=32)
+    (root / "studio/broken.wav").write_bytes(b"RIFF")
+    sources = (str(root / "studio"), str(root / "hissing"), "kick")
+    return prepare(
+        root / "test", Design(sources=sources, sounds=4, pairs=6, question="Which is <b>better</b>?")
+    )
+
+
+@pytest.fixture
+def study(prepared, tmp_path):
+    return Study.open(shutil.copytree(prepared.folder, tmp_path / "test"))
+
+
+@pytest.fixture
+def hosted(study):
+    """Serve `study` within a block, as a fresh process would."""
+
+    @contextmanager
+    def hosted(port=0):
+        with Server(Study.open(study.folder), "127.0.0.1", port) as server:
+            thread = threading.Thread(target=server.serve_forever, args=(0.02,))
+            thread.start()
+            try:
+                yield server
+            finally:
+                server.shutdown()
+                thread.join()
+
+    return hosted
