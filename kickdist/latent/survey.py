@@ -28,7 +28,7 @@ RIDGE = 8.0
 """Regressions act as if they had also seen this many sounds in which nothing depends on the style."""
 TIMBRE_SHARE = 0.5
 """Of the sounds, for the slow timbral features."""
-SOUNDS_PER_PROBE = 32
+SOUNDS_PER_PROBE = 16
 """Faders are tried on one sound in so many."""
 PROBE_STEP = 1.0
 AXES_PER_FADER = 2

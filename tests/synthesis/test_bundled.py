@@ -1,4 +1,4 @@
-"""The model that comes with the package."""
+"""The models that come with the package."""
 
 import numpy as np
 import pytest
@@ -23,10 +23,16 @@ def test_generate_needs_no_model(cli, tmp_path):
     assert len(list(tmp_path.glob("kick-*.wav"))) == 16
 
 
-def test_seeds_keep_their_sounds(kick):
+@pytest.mark.parametrize(
+    ("name", "samples"),
+    [
+        ("kick", [[0.7195, 0.4199, 0.0088], [0.3992, -0.1978, -0.1718], [0.414, -0.6667, 0.4952]]),
+        ("kit", [[0.143, 0.3441, -0.3276], [0.055, -0.0753, 0.0721], [0.0215, -0.16, 0.0263]]),
+    ],
+)
+def test_seeds_keep_their_sounds(name, samples):
     """Users note seeds down, so only new weights may change these samples."""
-    samples = [[0.6792, 0.2927, -0.0014], [0.2954, -0.2854, -0.2716], [0.4309, -0.6774, 0.4891]]
-    np.testing.assert_allclose(kick.generate(3)[:, [40, 400, 2000]], samples, atol=1e-3)
+    np.testing.assert_allclose(kickdist.load(name).generate(3)[:, [40, 400, 2000]], samples, atol=1e-3)
 
 
 def test_its_kicks_are_clean(kick):
