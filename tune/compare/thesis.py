@@ -1,4 +1,4 @@
-"""Table 4.2 of Damen's *Generating Kick Drum Samples with Neural Networks* (2021), by our names for its rows."""
+"""Table 4.2 of Damen's *Generating Kick Drum Samples with Neural Networks* (2021), by our names."""
 
 from typing import NamedTuple
 
