@@ -56,7 +56,7 @@ class ScheduleSettings(Settings):
     eta_floor: float = Field(0.1, gt=0, le=1)
     """Share of the learning rate at which an `eta` fade starts."""
     cooldown: float = Field(0.0, ge=0, le=1)
-    """Last share of the run, or of each of its phases, over which the learning rates fall linearly to zero."""
+    """Last share of the run, or of each phase, over which the learning rates fall linearly to zero."""
 
 
 class LatentSettings(Settings):

@@ -114,7 +114,7 @@ def read_model(path: Path) -> ModelFile:
             raise KickdistError(f"{path} has NaN or infinite weights in {name}. Use an earlier model.")
     fitted = {name.removeprefix(FITTED): weights.pop(name) for name in list(weights) if FITTED in name}
     latent = None if metadata.latent is None else Fitted(fitted, metadata.latent)
-    return ModelFile(weights, **dict(metadata) | {"latent": latent})
+    return ModelFile(weights, latent=latent, **metadata.model_dump(exclude={"latent"}))
 
 
 def damaged(path: Path, cause: str) -> KickdistError:

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 from kickdist.errors import KickdistError
@@ -107,11 +108,13 @@ def _started(scratch: Path, cpus: int | None, gpus: int | None, store_bytes: int
 
     # `ray.init` has no arguments for these. The port is fixed, so two searches on a node would both want it,
     # and the autoscaler's monitor would have nothing to do.
-    lean = partial(
-        parameter.RayParams, dashboard_agent_listen_port=0, no_monitor=True, include_log_monitor=show_logs
-    )
+    lean: dict[str, Any] = {
+        "dashboard_agent_listen_port": 0,
+        "no_monitor": True,
+        "include_log_monitor": show_logs,
+    }
     try:
-        with patch.object(parameter, "RayParams", lean):
+        with patch.object(parameter, "RayParams", partial(parameter.RayParams, **lean)):
             ray.init(
                 address="local",
                 num_cpus=cpus,

@@ -73,7 +73,8 @@ def survey(synth: LatentSynth, settings: LatentSettings) -> Tools:
     needs_encoder = synth.encode(torch.linspace(1, 0, LENGTH, device=synth.device)[None]) is None
     needs_knobs = settings.timbre and not any(control.name in FEATURES for control in synth.controls)
     timbre_count = max(round(TIMBRE_SHARE * len(sample.styles)), 2 * len(centres)) * needs_knobs
-    embeddings, features = [], []
+    embeddings: list[np.ndarray] = []
+    features: list[Sequence[float]] = []
     for sounds in sample.sounds(sample.styles if needs_encoder else sample.styles[:timbre_count]):
         embeddings += list(embed(sounds)) if needs_encoder else []
         features += [_timbre(sound) for sound in sounds[: timbre_count - len(features)]]

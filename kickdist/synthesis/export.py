@@ -82,7 +82,8 @@ def tags(model: Model, sound: Sound) -> dict[str, str]:
         "rate": int(request.rate),
     }
     if request.source:  # Its code is too long for a tag.
-        recipe |= {"source": sha256(request.source.style).hexdigest()[:16], "amount": float(request.amount)}
+        digest = sha256(request.source.style.tobytes()).hexdigest()
+        recipe |= {"source": digest[:16], "amount": float(request.amount)}
     return {
         "title": f"{model.name} seed {request.seed}",
         "comment": json.dumps(recipe),

@@ -48,4 +48,4 @@ def _ending(folder: ComparisonFolder, entry: str) -> str:
         return "was stopped."
     if result.failure:
         return f"failed: {result.failure}"
-    return "has finished: {steps} steps, KAD {kad:.2f}, mean Q {q_mean:.2f}.".format(**result.figures)
+    return "has finished: {steps} steps, KAD {kad:.2f}, mean Q {q_mean:.2f}.".format_map(result.figures)
