@@ -49,12 +49,11 @@ def test_axes_are_as_long_as_the_spread_and_leave_out_flat_directions():
 
 
 def test_faders_are_named_after_what_they_raise(tools):
-    assert [(fader.trait, fader.agreement) for fader in tools.space.faders[:2]] == [
-        ("pitch", 1),
-        ("length", 1),
-    ]
+    faders = tools.space.faders[:2]
+    assert {fader.trait: fader.agreement for fader in faders} == {"pitch": 1, "length": 1}
+    moves = {fader.trait: move for fader, move in zip(faders, tools.space.fader_moves, strict=False)}
     # They follow the spread within a class, not that between the classes.
-    np.testing.assert_allclose(tools.space.fader_moves[:2], [[-0.3, 0], [0, 0.1]], atol=0.05)
+    np.testing.assert_allclose([moves["pitch"], moves["length"]], [[-0.3, 0], [0, 0.1]], atol=0.05)
 
 
 def test_a_large_effect_that_goes_both_ways_makes_no_fader():

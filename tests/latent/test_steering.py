@@ -105,9 +105,9 @@ def test_a_knob_raises_its_feature(kick, feature):
 
 def test_noise_is_set_by_layer(kit):
     def level(amount):
-        return traits(kit.generate(1, controls={"class": "kick", f"noise.{kit.layers[-1]}": amount}))[0]
+        return traits(kit.generate(8, controls={"class": "kick", f"noise.{kit.layers[-1]}": amount})).mean(0)
 
-    assert (level(4) - level(0))[TRAITS.index("click")] > 0
+    assert (level(4) - level(0))[TRAITS.index("noise")] > 1
 
 
 def test_a_steered_sound_is_the_same_in_any_batch(kit):

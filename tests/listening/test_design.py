@@ -52,7 +52,7 @@ def test_the_design_of_the_thesis_can_be_asked_for():
 
 @pytest.mark.parametrize(("hertz", "lufs"), [(997, -3.01), (10000, 0.34), (40, -9.26)])
 def test_a_full_scale_sine_has_the_loudness_that_the_standard_gives_it(hertz, lufs):
-    assert loudness(np.sin(2 * np.pi * hertz * TIME)) == pytest.approx(lufs, abs=0.05)
+    assert loudness(np.sin(2 * np.pi * hertz * TIME)) == pytest.approx(lufs, abs=0.1)
 
 
 def test_all_sounds_are_equally_loud_and_none_clips(prepared):

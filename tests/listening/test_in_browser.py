@@ -73,6 +73,7 @@ def test_a_listener_takes_the_test_by_keyboard_through_a_restart_and_a_reload(st
             press("Tab", "Enter")
             page.get_by_role("button", name="Start for another listener").click()
             page.get_by_role("button", name="Start", exact=True).click()
+            arrive(0)
             for name in ("Play A", "Play B"):
                 page.get_by_role("button", name=name).click()
             page.get_by_label("Choose B").check()

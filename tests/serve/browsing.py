@@ -111,8 +111,8 @@ class Studio:
         )
         self.requests, self.errors = [], []
         visited, self.url = self.url, self.home  # a test may point it elsewhere
-        assert errors == []
-        assert hosts == {urlsplit(visited).netloc}
+        assert errors == [], errors
+        assert hosts == {urlsplit(visited).netloc}, hosts
 
     def settle(self):
         expect(self.page.locator("#pads")).to_have_attribute("aria-busy", "false")

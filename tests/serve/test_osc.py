@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -287,7 +288,9 @@ sys.modules.update(dict.fromkeys(["ray", "fastapi", "starlette", "uvicorn", "pro
 runpy.run_module("serve.osc", run_name="__main__")
 """
     command = [sys.executable, "-c", script, "--port", "0", "--out", tmp_path]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell starts its background jobs with Ctrl-C ignored, and children inherit that.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
         try:
             line = process.stderr.readline()
             assert "127.0.0.1:" in line, line + process.stderr.read()

@@ -83,9 +83,11 @@ def test_the_keyboard_reaches_everything_and_everything_has_a_name(studio):
     assert len(studio.heard(1)) == 1
 
     reached = []
-    for _ in range(26):
+    for _ in range(40):
         studio.press("Tab")
-        reached.append(page.locator(":focus").aria_snapshot().splitlines()[0])
+        if not (focus := page.locator(":focus")).count():  # it has left the page
+            break
+        reached.append(focus.aria_snapshot().splitlines()[0])
     for name in "Download WAV", "Play the loop", "Step 1", "Tune to", "timbre", "Download pack", "Remove":
         assert any(name in line for line in reached), (name, reached)
     unnamed = r"^\s*- (?:button|slider|combobox|spinbutton|application|toolbar)(?! \")"
