@@ -12,7 +12,7 @@ from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
 from kickdist.tomlfile import parse_assignment
 from kickdist.train import build_recipe
-from kickdist.training.plan import largest_position, step_bytes
+from kickdist.training.plan import largest_positions, step_bytes
 from kickdist.training.ranks import joined
 from kickdist.training.trainer import Trainer
 
@@ -26,7 +26,8 @@ def measure(config: Config) -> str:
             recipe = build_recipe(config, ())
             trainer = Trainer(recipe, config, ranks)
             recipe.prepare(corpus)
-            trainer.step(0, largest_position(config, recipe), 0)
+            for position in largest_positions(config, recipe):
+                trainer.step(0, position, 1)
 
         rehearsed = build_recipe(config, ())
         estimate, measured = step_bytes(config, rehearsed, corpus, ranks), added_bytes(step)

@@ -37,7 +37,7 @@ from kickdist.models.fast.variants import Variants
 from kickdist.models.wavegan.networks import Generator
 from kickdist.models.wavegan.settings import WaveGanSettings
 from kickdist.train import build_recipe
-from kickdist.training.plan import largest_position
+from kickdist.training.plan import largest_positions
 from kickdist.training.ranks import joined
 from kickdist.training.trainer import Trainer
 
@@ -65,7 +65,7 @@ def training(corpus: Corpus, settings: dict[str, Any]) -> Iterator[Work]:
         recipe, numbers = build_recipe(config, corpus.classes), itertools.count()
         trainer = Trainer(recipe, config, ranks)
         recipe.prepare(corpus)
-        yield lambda: trainer.step(next(numbers), largest_position(config, recipe), 0)
+        yield lambda: trainer.step(next(numbers), largest_positions(config, recipe)[0], 0)
 
 
 def generator(_: Path | None) -> None:

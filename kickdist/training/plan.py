@@ -32,7 +32,7 @@ def describe(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> st
 
 
 def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> int:
-    """Weights, their average, optimiser state, gradients and activations, as the last stage fades in."""
+    """Weights, their average, optimiser state, gradients and activations, where they are largest."""
     trainer = Trainer(recipe, config, ranks.rehearsal())
     logging.disable(logging.INFO)  # what it says of this one-sound corpus does not hold for the run
     try:
@@ -40,12 +40,14 @@ def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> 
     finally:
         logging.disable(logging.NOTSET)
     with PeakMemory() as peak:
-        for _ in range(2):  # the first step makes the optimisers' state
-            trainer.step(0, largest_position(config, recipe), 0)
+        for position in largest_positions(config, recipe):
+            for _ in range(2):  # the first step makes the optimisers' state
+                trainer.step(0, position, 1)
     return peak.bytes
 
 
-def largest_position(config: Config, recipe: Recipe) -> Position:
-    """Where in the schedule a step needs the most memory."""
+def largest_positions(config: Config, recipe: Recipe) -> list[Position]:
+    """Where in each phase a step needs the most memory: as its last stage fades in."""
     fading = config.schedule.grow and config.schedule.fading == "alpha"
-    return Position(len(recipe.stages) - 1, alpha=0.5 if fading else 1.0, eta=1.0)
+    ends = (*recipe.phase_starts, len(recipe.stages))
+    return [Position(end - 1, alpha=0.5 if fading else 1.0, eta=1.0) for end in ends]
