@@ -31,7 +31,8 @@ class Fader:
     """Share of the seeds tried for which the trait rose with the fader."""
     layer: str | None = None
 
-    def control(self, pad: str | None) -> Control:
+    def control(self, pad: str | None, earlier: Sequence[Self]) -> Control:
+        namesakes = sum((each.trait, each.layer) == (self.trait, self.layer) for each in earlier)
         return Control(
             self.name,
             f"Raises the {self.trait}, for {self.agreement:.0%} of the seeds tried",
@@ -39,7 +40,7 @@ class Fader:
             low=-FADER_REACH,
             high=FADER_REACH,
             pad=pad,
-            label=self.trait.capitalize(),
+            label=self.trait.capitalize() + (f" {namesakes + 1}" if namesakes else ""),
             group=f"Faders: {self.layer}" if self.layer else "Faders",
         )
 
@@ -63,7 +64,10 @@ class Space:
         on_pad = self.faders[:2] if len(self.faders) > 1 and self.faders[1].layer is None else ()
         knobs = FEATURES[: len(self.timbre_reading)]
         return (
-            *(fader.control("Faders" if fader in on_pad else None) for fader in self.faders),
+            *(
+                fader.control("Faders" if fader in on_pad else None, self.faders[:index])
+                for index, fader in enumerate(self.faders)
+            ),
             *(Control(name, f"The {name}; 0.5 is typical of the model", group="Timbre") for name in knobs),
         )
 
