@@ -94,7 +94,12 @@ class Studio:
         self.devtools = page.context.new_cdp_session(page)
         page.on("request", lambda request: self.requests.append(request))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
-        page.on("console", lambda message: self.errors.append(message.text))
+        page.on("console", self._note)
+
+    def _note(self, message):
+        # The page that `leave` parks on names no icon, so the browser guesses one, now or a moment later.
+        if not (source := message.location["url"]).endswith("/favicon.ico"):
+            self.errors.append(f"{message.text} ({source})")
 
     def open(self, fragment="seed=100"):
         self.page.goto(f"{self.url}/#{fragment}")

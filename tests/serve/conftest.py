@@ -74,8 +74,7 @@ def bundled(kick):
 @pytest.fixture(scope="session")
 def url():
     """Of the service that `studio` visits. A module may override it."""
-    # Tests change controls faster than a busy machine clears the requests that they abandon.
-    with running([DRUMS, PLAIN], backend=Remembering(), queue=1000) as base:
+    with running([DRUMS, PLAIN], backend=Remembering()) as base:
         yield base
 
 
