@@ -101,7 +101,7 @@ class Slurm:
         return dict(word.split("=", 1) for word in words if "=" in word)
 
     def has_ended(self, job):
-        return job not in self.run("squeue", "--noheader", "--format=%i").split()
+        return job not in self.run("squeue", "--array", "--noheader", "--format=%i").split()
 
     def wait_until(self, job, condition):
         """Wait for `condition()`, but fail at once if the job ends without it."""

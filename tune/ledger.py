@@ -7,7 +7,7 @@ from tune.folder import SearchFolder, Trial
 from tune.halving import Halving
 from tune.plan import Plan
 from tune.proposals import propose
-from tune.results import publish, ranked
+from tune.results import drop_checkpoints, publish, ranked
 from tune.space import show
 from tune.training import News
 
@@ -74,6 +74,8 @@ class Ledger:
         if not self._published:
             publish(self.plan, self.folder, list(self.trials.values()))
             self._published = True
+        # Every time, because the ranks of a stopped trial save once more on their way out.
+        drop_checkpoints(self.folder, self.trials.values())
 
     def _keep(self, trial: Trial) -> None:
         self.folder.save(trial)

@@ -17,7 +17,7 @@ from tune.space import show
 
 
 def publish(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
-    """Bring the folder up to date, and delete the checkpoints of trials that will not resume."""
+    """Bring the folder up to date."""
     order = ranked(trials)
     if order and order[0].result:
         _copy_model(folder, order[0])
@@ -25,6 +25,10 @@ def publish(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
     if order:
         write_file(folder.leaderboard, _csv([_row(plan, trial) for trial in order]))
         write_report(plan, folder, order)
+
+
+def drop_checkpoints(folder: SearchFolder, trials: Iterable[Trial]) -> None:
+    """Those of the trials that will not resume."""
     for trial in trials:
         if trial.over:
             shutil.rmtree(folder.run(trial).checkpoints, ignore_errors=True)
