@@ -1,12 +1,14 @@
 """The Wasserstein objective with a gradient penalty (WGAN-GP; Gulrajani et al., 2017)."""
 
+from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor
 
-from kickdist.recipe import Batch, Figures
+from kickdist.recipe import Batch, Figures, Recipe, Step
 from kickdist.settings import Settings
 
 Score = Callable[[Tensor], Tensor]
@@ -48,3 +50,32 @@ def critic_loss(
 
 def generator_loss(score: Score, fake: Tensor) -> tuple[Tensor, Figures]:
     return -score(fake).float().mean(), {}
+
+
+class WassersteinRecipe(Recipe):
+    """The step of an unconditional WGAN-GP. A system says what its critic sees, and how it scores that."""
+
+    objective: WassersteinSettings
+
+    def step(self, step: Step) -> None:
+        for _ in range(self.objective.critic_steps):
+            step.update("critic", partial(self._critic_loss, step))
+        step.update("generator", partial(self._generator_loss, step))
+
+    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+        with torch.no_grad():
+            real, fake = self._real(step, batch), self._fake(step, batch)
+        score = partial(self._score, step, batch)
+        return critic_loss(score, real, fake, batch, self.objective.penalty_weight_at(step.number))
+
+    def _generator_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+        return generator_loss(partial(self._score, step, batch), self._fake(step, batch))
+
+    @abstractmethod
+    def _real(self, step: Step, batch: Batch) -> Tensor: ...
+
+    @abstractmethod
+    def _fake(self, step: Step, batch: Batch) -> Tensor: ...
+
+    @abstractmethod
+    def _score(self, step: Step, batch: Batch, examples: Tensor, /) -> Tensor: ...

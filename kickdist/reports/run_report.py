@@ -26,6 +26,13 @@ log = logging.getLogger(__name__)
 HISTORY_STEPS, HISTORY_SEEDS = 6, 3
 """How much of the course of training is shown. Each sound adds 100 kB to the page."""
 WAVEFORM_COLUMNS = 256
+SCALES = {
+    "ms": round(1000 * LENGTH / RATE),
+    "floor_db": FLOOR_DB,
+    "hz": {label: round(100 * height_of(hz), 1) for hz, label in HZ_LABELS.items()},
+    "columns": WAVEFORM_COLUMNS,
+}
+"""The axes of a `Sample`, for the template that draws it."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +75,7 @@ def write_report(run: Path) -> Path:
         generated=_generated(folder, best, SAMPLES) if best else [],
         real=_samples(folder.samples / "real", SAMPLES),
         history=[(record, _generated(folder, record, HISTORY_SEEDS)) for record in _milestones(evaluations)],
-        scales={
-            "ms": round(1000 * LENGTH / RATE),
-            "floor_db": FLOOR_DB,
-            "hz": {label: round(100 * height_of(hz), 1) for hz, label in HZ_LABELS.items()},
-            "columns": WAVEFORM_COLUMNS,
-        },
+        scales=SCALES,
     )
     return folder.report
 

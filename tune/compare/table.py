@@ -7,15 +7,13 @@ from typing import Any
 
 from filelock import FileLock
 
-from kickdist.audio import LENGTH, RATE
 from kickdist.audio.finding import find_audio
 from kickdist.audio.reading import read
 from kickdist.audio.shaping import fit_length, normalise
 from kickdist.errors import KickdistError
 from kickdist.files import write_file
 from kickdist.reports.page import write_page
-from kickdist.reports.run_report import WAVEFORM_COLUMNS, Sample
-from kickdist.reports.spectrogram import FLOOR_DB, HZ_LABELS, height_of
+from kickdist.reports.run_report import SCALES, Sample
 from kickdist.reports.tables import print_rows
 from kickdist.synthesis.finishing import PEAK
 from tune.compare import thesis
@@ -43,12 +41,7 @@ def write_table(folder: ComparisonFolder) -> None:
             best=min(finished, key=lambda row: row["kad"], default=None),
             remarks=thesis.REMARKS,
             sounds={row["name"]: _samples(_sample_files(plan, folder, row)) for row in rows},
-            scales={
-                "ms": round(1000 * LENGTH / RATE),
-                "floor_db": FLOOR_DB,
-                "hz": {label: round(100 * height_of(hz), 1) for hz, label in HZ_LABELS.items()},
-                "columns": WAVEFORM_COLUMNS,
-            },
+            scales=SCALES,
         )
 
 

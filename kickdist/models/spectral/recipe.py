@@ -1,7 +1,6 @@
 """One step of WGAN-GP on spectrograms."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import torch
@@ -12,18 +11,18 @@ from kickdist.data.layering import Examples
 from kickdist.models.spectral import pgan, specgan
 from kickdist.models.spectral.settings import PganConfig, SpecGanConfig
 from kickdist.models.spectral.synth import SpectralSynth
-from kickdist.models.wasserstein import critic_loss, generator_loss
-from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.models.wasserstein import WassersteinRecipe
+from kickdist.recipe import Batch, Step
 
 MEASURED_SOUNDS = 256
 """Most training sounds that a representation is fitted to."""
 
 
-class SpectralRecipe(Recipe):
+class SpectralRecipe(WassersteinRecipe):
     synth: SpectralSynth
 
     def __init__(self, config: SpecGanConfig | PganConfig, classes: Sequence[str] = ()) -> None:
-        self.config = config
+        self.config, self.objective = config, config.objective
         self.synth = synth = SpectralSynth(config, classes)
         self.critic = (
             specgan.Critic(config.model, synth.grid)
@@ -42,20 +41,6 @@ class SpectralRecipe(Recipe):
         sounds = corpus.take(np.linspace(0, len(corpus) - 1, min(MEASURED_SOUNDS, len(corpus))).astype(int))
         self.synth.representation.fit(torch.from_numpy(sounds).to(self.synth.device))
 
-    def step(self, step: Step) -> None:
-        for _ in range(self.config.objective.critic_steps):
-            step.update("critic", partial(self._critic_loss, step))
-        step.update("generator", partial(self._generator_loss, step))
-
-    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
-        with torch.no_grad():
-            real, fake = self._real(step, batch), self._fake(step, batch)
-        weight = self.config.objective.penalty_weight_at(step.number)
-        return critic_loss(partial(self._score, step), real, fake, batch, weight)
-
-    def _generator_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
-        return generator_loss(partial(self._score, step), self._fake(step, batch))
-
     def _real(self, step: Step, batch: Batch) -> Tensor:
         """Training images at the stage's resolution, blended during an α-fade as the generator's are."""
         sounds, _ = self.examples.draw(batch.integers(2**62))
@@ -69,5 +54,5 @@ class SpectralRecipe(Recipe):
     def _fake(self, step: Step, batch: Batch) -> Tensor:
         return self.synth.generator(batch.normal(self.config.model.latent_size), step.stage, step.alpha)
 
-    def _score(self, step: Step, image: Tensor) -> Tensor:
+    def _score(self, step: Step, batch: Batch, image: Tensor) -> Tensor:
         return self.critic(image, step.stage, step.alpha)

@@ -1,7 +1,6 @@
 """One step of WaveGAN's training."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import torch
 from torch import Tensor
@@ -10,21 +9,21 @@ from kickdist.audio import RATE
 from kickdist.data.corpus import Corpus
 from kickdist.data.layering import Examples
 from kickdist.models.gan import draw_shifts
-from kickdist.models.wasserstein import critic_loss, generator_loss
+from kickdist.models.wasserstein import WassersteinRecipe
 from kickdist.models.wavegan.networks import FIRST_LAYERS, GROWTH, LAST_STAGE, SHUFFLED_LAYERS, Critic
 from kickdist.models.wavegan.settings import WaveGanConfig
 from kickdist.models.wavegan.synth import WaveGanSynth
-from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.recipe import Batch, Step
 
 
-class WaveGanRecipe(Recipe):
+class WaveGanRecipe(WassersteinRecipe):
     stages = tuple(
         f"{FIRST_LAYERS + stage} layers, {RATE / GROWTH ** (LAST_STAGE - stage):.0f} Hz"
         for stage in range(LAST_STAGE + 1)
     )
 
     def __init__(self, config: WaveGanConfig, classes: Sequence[str] = ()) -> None:
-        self.config = config
+        self.config, self.objective = config, config.objective
         synth = WaveGanSynth(config, classes)
         self.synth, self.generator, self.critic = synth, synth.generator, Critic(config.model)
         self.networks = {"generator": self.generator, "critic": self.critic}
@@ -34,20 +33,6 @@ class WaveGanRecipe(Recipe):
 
     def prepare(self, corpus: Corpus) -> None:
         self.examples = Examples(corpus, self.config.layering, self.config.seed)
-
-    def step(self, step: Step) -> None:
-        for _ in range(self.config.objective.critic_steps):
-            step.update("critic", partial(self._critic_loss, step))
-        step.update("generator", partial(self._generator_loss, step))
-
-    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
-        with torch.no_grad():
-            real, fake = self._real(step, batch), self._fake(step, batch)
-        score = partial(self._score, step, batch)
-        return critic_loss(score, real, fake, batch, self.config.objective.penalty_weight_at(step.number))
-
-    def _generator_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
-        return generator_loss(partial(self._score, step, batch), self._fake(step, batch))
 
     def _real(self, step: Step, batch: Batch) -> Tensor:
         """Training sounds at the stage's rate, blended during an α-fade as the generator's are."""
