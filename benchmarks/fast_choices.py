@@ -12,10 +12,10 @@ import typer
 import kickdist
 from kickdist.cli.console import new_app, run
 from kickdist.cli.train import Assignments
+from kickdist.config.toml import parse_assignment
 from kickdist.errors import unknown
+from kickdist.evaluation.evaluate import evaluate
 from kickdist.reports.tables import print_rows
-from kickdist.synthesis.evaluation import evaluate
-from kickdist.tomlfile import parse_assignment
 
 CHOICES: dict[str, dict[str, Any]] = {
     "alpha": {"schedule.fading": "alpha"},

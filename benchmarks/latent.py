@@ -18,16 +18,16 @@ from kickdist.audio import Audio
 from kickdist.audio.shaping import one_shot
 from kickdist.cli.console import new_app, run
 from kickdist.data.corpus import load_corpus
-from kickdist.latent.likeness import Likeness
-from kickdist.latent.point import Latent
+from kickdist.inference.latent.inversion_loss import InversionLoss
+from kickdist.inference.latent.point import Latent
+from kickdist.inference.model import Model
 from kickdist.metrics.traits import TRAITS, traits
-from kickdist.synthesis.model import Model
 
 AMOUNTS = (0, 0.06, 0.15, 0.3, 0.5, 0.75, 1)
 VARIATIONS = 4
 MORPH_STEPS = 8
 FADER_SEEDS = 200
-LIKENESS = Likeness()
+LIKENESS = InversionLoss()
 
 
 def log_mel(sounds: Iterable[Audio]) -> np.ndarray:

@@ -8,10 +8,10 @@ import argparse
 from measuring import added_bytes, in_fresh_process
 
 from kickdist.config import Config
-from kickdist.configuration import resolve
+from kickdist.config.toml import parse_assignment
 from kickdist.data.corpus import load_corpus
-from kickdist.tomlfile import parse_assignment
-from kickdist.train import build_recipe
+from kickdist.models.presets import resolve
+from kickdist.training.fit import build_recipe
 from kickdist.training.plan import largest_positions, step_bytes
 from kickdist.training.ranks import joined
 from kickdist.training.trainer import Trainer

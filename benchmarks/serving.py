@@ -21,10 +21,10 @@ from pathlib import Path
 
 import psutil
 
-from kickdist.configuration import resolve
-from kickdist.modelfile import write_model
+from kickdist.inference.loading import load
+from kickdist.models.modelfile import write_model
+from kickdist.models.presets import resolve
 from kickdist.models.registry import system_of
-from kickdist.synthesis.loading import load
 
 CLIENTS = 16
 FULL = "wavegan-full"

@@ -28,15 +28,15 @@ from kickdist.audio import LENGTH, RATE
 from kickdist.audio.shaping import without_padding
 from kickdist.audio.writing import write_wav
 from kickdist.cli.console import new_app, run
-from kickdist.configuration import resolve
 from kickdist.data.corpus import Corpus, load_corpus
-from kickdist.data.layering import Examples
+from kickdist.data.layering import ExampleSampler
+from kickdist.ddsp.variants import Variants
 from kickdist.errors import unknown
 from kickdist.metrics.scoring import score_files
-from kickdist.models.fast.variants import Variants
+from kickdist.models.presets import resolve
 from kickdist.models.wavegan.networks import Generator
 from kickdist.models.wavegan.settings import WaveGanSettings
-from kickdist.train import build_recipe
+from kickdist.training.fit import build_recipe
 from kickdist.training.plan import largest_positions
 from kickdist.training.ranks import joined
 from kickdist.training.trainer import Trainer
@@ -123,8 +123,8 @@ def bundled(_: Path | None) -> None:
 def waiting(data: Path | None) -> None:
     corpus = load_corpus(data)
     for name, settings, source, method, steps in (
-        ("WaveGAN, d = 16, batch 8", THESIS_AT_16 | {"preset": "wavegan-eta"}, Examples, "draw", 2),
-        ("`wavegan-eta`, `small`", {"preset": "wavegan-eta"}, Examples, "draw", 40),
+        ("WaveGAN, d = 16, batch 8", THESIS_AT_16 | {"preset": "wavegan-eta"}, ExampleSampler, "draw", 2),
+        ("`wavegan-eta`, `small`", {"preset": "wavegan-eta"}, ExampleSampler, "draw", 40),
         ("`fast`, `small`", {"layering.share": 0.5, "variants.count": 512}, Variants, "take", 40),
     ):
         with training(corpus, settings) as step:

@@ -3,24 +3,28 @@
 The names in `__all__` are the public Python interface. Everything else is internal.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from kickdist._moved import MovedModules
 from kickdist.errors import KickdistError
 
 if TYPE_CHECKING:
     from kickdist.audio.reading import read
+    from kickdist.inference.loading import load
     from kickdist.metrics.quality import quality
-    from kickdist.synthesis.loading import load
-    from kickdist.train import fit
+    from kickdist.training.fit import fit
 
 __version__ = "0.1.0"
 __all__ = ["KickdistError", "fit", "load", "quality", "read"]
 
+sys.meta_path.insert(0, MovedModules())
+
 # Imported on first use, so that `kickdist --help` waits for neither torch nor SciPy.
 _HOMES = {
-    "fit": "kickdist.train",
-    "load": "kickdist.synthesis.loading",
+    "fit": "kickdist.training.fit",
+    "load": "kickdist.inference.loading",
     "quality": "kickdist.metrics.quality",
     "read": "kickdist.audio.reading",
 }

@@ -14,7 +14,7 @@ from kickdist.config import Config
 from kickdist.data.corpus import Corpus
 from kickdist.synth import Synth
 
-Figures = dict[str, Tensor]
+Metrics = dict[str, Tensor]
 """Scalars to log. They stay on the device until the loop reports them."""
 
 
@@ -81,7 +81,7 @@ class Step:
     stage: int
     alpha: float
     """Weight of the newest stage: below 1 only during an α-fade."""
-    update: Callable[[str, Callable[[Batch], tuple[Tensor, Figures]]], None]
+    update: Callable[[str, Callable[[Batch], tuple[Tensor, Metrics]]], None]
     """`update(name, objective)` takes one optimiser step on network `name`, with the others frozen.
 
     `objective` gives the mean loss over a `Batch` and further figures to log. The loop runs it under

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from kickdist.audio import LENGTH
 from kickdist.errors import KickdistError
 
 ControlValues = Mapping[str, float | str]
@@ -53,6 +54,8 @@ class Synth(nn.Module, ABC):
     """The part of a system that makes sound. Its state dict is what a model file holds."""
 
     controls: tuple[Control, ...] = ()
+    length: int = LENGTH
+    """Samples in each sound."""
     exact_batch: int = 1
     """Sounds to render together. Above 1 only if a batch changes no bit of any of them."""
     # How far the synth has grown. The loop sets both, and a model file records them.
@@ -65,7 +68,7 @@ class Synth(nn.Module, ABC):
 
     @abstractmethod
     def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        """One sound per seed, [len(seeds), LENGTH] at 44.1 kHz whatever the stage.
+        """One sound per seed, [len(seeds), length] at 44.1 kHz whatever the stage.
 
         `controls[i]` holds checked values for sound i. A sound depends on its own seed and controls alone.
         """
@@ -89,7 +92,7 @@ class LatentSynth(Synth):
         """As `render`, from any styles. The seeds decide only noise, and all other controls apply here."""
 
     def encode(self, sounds: Tensor) -> Tensor | None:
-        """Styles for [batch, LENGTH] one-shots, or None if the synth has no encoder of its own."""
+        """Styles for [batch, length] one-shots, or None if the synth has no encoder of its own."""
         return None
 
     def in_every_layer(self, rows: Tensor) -> Tensor:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from kickdist.errors import KickdistError
-from kickdist.latent.point import Latent
+from kickdist.inference.latent.point import Latent
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
 from kickdist.metrics.scoring import Score
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request
 
 
 class Refusal(Exception):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kickdist.errors import KickdistError, unknown
-from kickdist.synthesis.loading import bundled_models, find_model, load
-from kickdist.synthesis.model import Model
+from kickdist.inference.loading import bundled_models, find_model, load
+from kickdist.inference.model import Model
 
 log = logging.getLogger("kickdist.serve")
 

@@ -12,10 +12,10 @@ from ray import serve
 from ray.exceptions import RayActorError, RayError
 from ray.serve.handle import DeploymentHandle
 
-from kickdist.latent.point import Latent
+from kickdist.inference.latent.point import Latent
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
 from kickdist.metrics.scoring import Score
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request
 from serve.backend import Refusal, Take, Upload
 from serve.replica import Parcel
 

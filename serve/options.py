@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from pydantic import Field, ValidationError
 
+from kickdist.config import Settings
 from kickdist.errors import KickdistError, unknown
-from kickdist.settings import Settings
 
 
 class Options(Settings):

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from kickdist.audio import Audio
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
 from serve.backend import Refusal
 
 log = logging.getLogger("kickdist.serve")

@@ -12,11 +12,11 @@ from ray import serve
 from threadpoolctl import threadpool_limits
 
 from kickdist.audio import LENGTH
-from kickdist.latent.point import Latent
+from kickdist.inference.latent.point import Latent
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request
 from serve.backend import Refusal, Take, Upload
 from serve.options import Options
 from serve.passes import Job, Rendered

@@ -8,14 +8,14 @@ from tempfile import TemporaryDirectory
 
 from kickdist.audio.reading import read_bytes
 from kickdist.audio.writing import wav_bytes
-from kickdist.latent.point import Latent
+from kickdist.export.writing import tags
+from kickdist.inference.latent.point import Latent
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
+from kickdist.inference.selection import select
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
 from kickdist.metrics.timbre import timbre
-from kickdist.synthesis.export import tags
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request
-from kickdist.synthesis.selection import select
 from serve.backend import Refusal, Take, Upload, blaming
 from serve.passes import Job, Rendered, render_all
 

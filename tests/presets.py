@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from runs import tiny
 
 from kickdist.models.registry import PRESETS
-from kickdist.train import build_recipe
+from kickdist.training.fit import build_recipe
 
 PLAYED_STYLE = {
     "style.synthesis": "instrument",

@@ -5,10 +5,10 @@ import json
 import torch
 
 from kickdist.audio.writing import write_wav
-from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
-from kickdist.train import build_recipe
+from kickdist.models.presets import resolve
 from kickdist.training import checkpoints
+from kickdist.training.fit import build_recipe
 from kickdist.training.ranks import joined
 from kickdist.training.schedule import Position
 from kickdist.training.trainer import Trainer

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from kickdist.errors import KickdistError
 from kickdist.files import exclusive, write_file
-from kickdist.modelfile import BEST_MODEL
+from kickdist.models.modelfile import BEST_MODEL
 from kickdist.training.run_folder import RunFolder
 from tune.space import Point
 

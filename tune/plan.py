@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from kickdist.config import Config
-from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError
+from kickdist.models.presets import resolve
 from kickdist.training.run_folder import MAY_CHANGE
 from tune.rungs import place_rungs, settled
 from tune.space import Point, applies, default_space, settings_of, show

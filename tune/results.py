@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from kickdist.files import replacing, write_file
+from kickdist.inference.equipping import add_controls
 from kickdist.reports.tables import FORMULA_STARTS, printable
-from kickdist.synthesis.equipping import equip
 from tune.folder import SearchFolder, Trial
 from tune.plan import Plan
 from tune.report import write_report
@@ -36,7 +36,7 @@ def drop_checkpoints(folder: SearchFolder, trials: Iterable[Trial]) -> None:
 
 def equip_best(folder: SearchFolder, best: Trial, device: str) -> None:
     """Give the search's model the latent tools, which its trials leave out."""
-    equip(folder.run(best).best, device)
+    add_controls(folder.run(best).best, device)
     _copy_model(folder, best)
 
 

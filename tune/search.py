@@ -8,8 +8,8 @@ import typer
 
 from kickdist.cli import train as flags
 from kickdist.cli.console import new_app, run
+from kickdist.config.toml import parse_assignment
 from kickdist.errors import KickdistError
-from kickdist.tomlfile import parse_assignment
 from tune.cluster import require_extra
 from tune.launch import run_here, run_in_job
 from tune.resources import Request

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from kickdist.config import Config
-from kickdist.tomlfile import flatten
+from kickdist.config.toml import flatten
 from tune.stages import Stages
 
 Point = dict[str, Any]

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from kickdist.config import Config
-from kickdist.configuration import setting_names
+from kickdist.config.toml import read_toml
 from kickdist.errors import KickdistError, unknown
-from kickdist.tomlfile import read_toml
+from kickdist.models.presets import setting_names
 from tune.space import Choice, Point, Range, Space, elements, settings_of
 
 RANGE_FIELDS = ("low", "high", "log")

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Self
 
 from kickdist.config import Config
-from kickdist.train import build_recipe
+from kickdist.training.fit import build_recipe
 from kickdist.training.schedule import Schedule
 
 

@@ -14,9 +14,9 @@ from typing import Any
 
 import torch
 
-from kickdist.configuration import resolve
 from kickdist.errors import Diverged, KickdistError
-from kickdist.train import run_training
+from kickdist.models.presets import resolve
+from kickdist.training.fit import run_training
 from kickdist.training.run_folder import RunFolder
 from tune.resources import Share
 
@@ -56,7 +56,7 @@ def _fit(settings: dict[str, Any], tell: Tell) -> None:
 
     try:
         with _logging_to(folder.path / LOG):
-            run = run_training(resolve(settings), lambda _record: report("unfinished"), with_tools=False)
+            run = run_training(resolve(settings), lambda _record: report("unfinished"), with_controls=False)
     except Diverged as error:
         report("diverged", error.args[0])
     except KickdistError as error:

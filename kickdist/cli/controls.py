@@ -9,7 +9,7 @@ from kickdist.cli import writing
 
 def controls(model: Annotated[str, Argument(help=writing.MODEL_HELP)] = "kick") -> None:
     """List what --control can set for a model, and the layers that morph can move."""
-    from kickdist.synthesis.loading import load
+    from kickdist.inference.loading import load
 
     loaded = load(model)
     width = max((len(control.name) for control in loaded.controls), default=0)

@@ -43,8 +43,8 @@ def layer(
     overwrite: Overwrite = False,
 ) -> None:
     """Write new kicks that join the low end of one to the top of another."""
+    from kickdist.config import LayeringSettings
     from kickdist.data.exporting import write_layered
-    from kickdist.data.settings import LayeringSettings
 
     settings = LayeringSettings.from_options(
         max_q=max_q,

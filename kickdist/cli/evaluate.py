@@ -43,10 +43,10 @@ def evaluate(
     if coherence:
         if train or vggish or vggish_weights:
             raise KickdistError("--coherence prints a table of its own, so leave out --train and --vggish.")
-        from kickdist.synthesis.coherence import evaluate_coherence
+        from kickdist.evaluation.coherence import evaluate_coherence
 
         print_rows(evaluate_coherence(sources, reference, n, seed), format)
         return
-    from kickdist.synthesis import evaluation
+    from kickdist.evaluation import evaluate as evaluation
 
     print_rows(evaluation.evaluate(sources, reference, train, n, seed, vggish_weights or vggish), format)

@@ -23,9 +23,9 @@ def generate(
     overwrite: writing.Overwrite = False,
 ) -> None:
     """Write new sounds as WAV files, ready for a sampler."""
-    from kickdist.synthesis.export import export
-    from kickdist.synthesis.loading import load
-    from kickdist.synthesis.request import random_seed
+    from kickdist.export.writing import export
+    from kickdist.inference.loading import load
+    from kickdist.inference.request import random_seed
 
     controls = writing.assignments(control)
     seed = random_seed() if seed is None else seed

@@ -32,8 +32,8 @@ def morph(
     overwrite: writing.Overwrite = False,
 ) -> None:
     """Write sounds that go from one of yours to another, step by step."""
-    from kickdist.synthesis.export import export_named, numbered
-    from kickdist.synthesis.loading import load
+    from kickdist.export.writing import export_named, numbered
+    from kickdist.inference.loading import load
 
     controls = writing.assignments(control)
     loaded = load(model)

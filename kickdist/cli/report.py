@@ -11,6 +11,6 @@ def report(run: Annotated[Path, Argument(metavar="RUN", help="A run folder, fini
 
     The page is one file that needs no network. Training writes it too, when it finishes.
     """
-    from kickdist.reports.run_report import write_report
+    from kickdist.training.report import write_report
 
     echo(f"Wrote {write_report(run)}.", err=True)

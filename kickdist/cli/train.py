@@ -35,8 +35,8 @@ def train(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")] = False,
 ) -> None:
     """Train a model. The same command again resumes it."""
-    from kickdist.configuration import resolve
-    from kickdist.train import fit, plan
+    from kickdist.models.presets import resolve
+    from kickdist.training.fit import fit, plan
     from kickdist.training.signals import WARNINGS
 
     layers = setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed)
@@ -58,8 +58,8 @@ def setting_layers(
     seed: int | None,
 ) -> list[dict[str, Any]]:
     """The file, then `--set`, then the other flags: each overrides the one before."""
-    from kickdist.configuration import read_settings
-    from kickdist.tomlfile import parse_assignment
+    from kickdist.config.toml import parse_assignment
+    from kickdist.models.presets import read_settings
 
     flags = {
         "preset": preset,

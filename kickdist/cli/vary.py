@@ -29,9 +29,9 @@ def vary(
     overwrite: writing.Overwrite = False,
 ) -> None:
     """Write more sounds like one of yours."""
-    from kickdist.synthesis.export import export
-    from kickdist.synthesis.loading import load
-    from kickdist.synthesis.request import random_seed
+    from kickdist.export.writing import export
+    from kickdist.inference.loading import load
+    from kickdist.inference.request import random_seed
 
     controls = writing.assignments(control)
     seed = random_seed() if seed is None else seed

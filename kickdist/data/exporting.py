@@ -9,9 +9,9 @@ from kickdist import __version__
 from kickdist.audio import Audio
 from kickdist.audio.shaping import fade_out, without_padding
 from kickdist.audio.writing import write_wav
+from kickdist.config import LayeringSettings
 from kickdist.data.corpus import Corpus, load_corpus
-from kickdist.data.pool import Choice, vet_pool
-from kickdist.data.settings import LayeringSettings
+from kickdist.data.pool import LayerPair, vet_pool
 from kickdist.data.store import demo_store
 from kickdist.errors import KickdistError
 from kickdist.files import refuse_to_overwrite
@@ -57,7 +57,7 @@ def write_demo(out: Path, overwrite: bool = False) -> list[Path]:
     return paths
 
 
-def _choose(corpus: Corpus, count: int, settings: LayeringSettings, seed: int) -> list[Choice]:
+def _choose(corpus: Corpus, count: int, settings: LayeringSettings, seed: int) -> list[LayerPair]:
     for tries in TRIES_PER_SOUND:
         pool = settings.model_copy(update={"pool": max(tries * count, MIN_POOL)})
         accepted = [choice for group in vet_pool(corpus, pool, seed).values() for choice in group.accepted]

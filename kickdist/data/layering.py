@@ -5,12 +5,12 @@ import logging
 import numpy as np
 
 from kickdist.audio import LENGTH, Audio
+from kickdist.config import LayeringSettings
 from kickdist.data.corpus import Corpus
 from kickdist.data.layers import layer
-from kickdist.data.pool import Choice, vet_pool
-from kickdist.data.settings import LayeringSettings
+from kickdist.data.pool import LayerPair, vet_pool
 
-__all__ = ["Examples", "layer"]
+__all__ = ["ExampleSampler", "layer"]
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ MIN_PASSED = 2
 """When less than either passes the cut-off, the few survivors would misrepresent their class."""
 
 
-class Examples:
+class ExampleSampler:
     """An endless supply of examples from `corpus`, in which each class keeps its share."""
 
     def __init__(self, corpus: Corpus, settings: LayeringSettings, seed: int) -> None:
@@ -52,7 +52,7 @@ class Examples:
         return choice.render(self.corpus[choice.low], self.corpus[choice.high])
 
 
-def _usable_choices(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int, list[Choice]]:
+def _usable_choices(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int, list[LayerPair]]:
     usable = {}
     for label, verdicts in vet_pool(corpus, settings, seed).items():
         passed = len(verdicts.accepted)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kickdist.audio import RATE, Audio
+from kickdist.config import LayeringSettings
 from kickdist.data.cache import cached_array
 from kickdist.data.corpus import SECONDS_PER_QUALITY, Corpus
 from kickdist.data.layers import layer
 from kickdist.data.parallel import spread
-from kickdist.data.settings import LayeringSettings
 from kickdist.data.store import Samples
 from kickdist.metrics.quality import quality
 
@@ -34,7 +34,7 @@ MIN_TRIES = 8
 """Choices tried in even the smallest class."""
 
 
-class Choice(NamedTuple):
+class LayerPair(NamedTuple):
     """One layered sound: two indices into the corpus and the arguments of `layer`."""
 
     low: int
@@ -63,7 +63,7 @@ class Verdicts:
     """The layered sounds of one class that were tried."""
 
     tried: int
-    accepted: list[Choice]
+    accepted: list[LayerPair]
 
 
 def vet_pool(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int, Verdicts]:
@@ -93,7 +93,7 @@ def best(qualities: np.ndarray, weights: Sequence[float], share: float) -> np.nd
 
 def _draw(
     lows: np.ndarray, highs: np.ndarray, count: int, settings: LayeringSettings, random: np.random.Generator
-) -> list[Choice]:
+) -> list[LayerPair]:
     """Up to `count` different choices. A pair comes up twice only if there are too few pairs."""
     pairs = len(lows) * len(highs)
     low, high = np.divmod(
@@ -108,10 +108,10 @@ def _draw(
         random.uniform(-1, 1, count) * settings.level_db,
         random.uniform(0, FULL_DECAY_DB_PER_SECOND, count) * settings.decay,
     )
-    return list(dict.fromkeys(map(Choice, *(column.tolist() for column in columns))))
+    return list(dict.fromkeys(map(LayerPair, *(column.tolist() for column in columns))))
 
 
-def _measure(corpus: Corpus, choices: Sequence[Choice]) -> np.ndarray:
+def _measure(corpus: Corpus, choices: Sequence[LayerPair]) -> np.ndarray:
     """The Q of each choice. It is cached without the cut-off, so changing that costs nothing."""
 
     def measure() -> np.ndarray:
@@ -122,6 +122,6 @@ def _measure(corpus: Corpus, choices: Sequence[Choice]) -> np.ndarray:
     return cached_array(corpus.cache_file(choices), measure)
 
 
-def _layered_q(samples: Samples, job: tuple[Choice, list[list[int]]]) -> float:
+def _layered_q(samples: Samples, job: tuple[LayerPair, list[list[int]]]) -> float:
     choice, (low, high) = job
     return quality(choice.render(samples.read(*low), samples.read(*high)), RATE).q

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from kickdist.errors import KickdistError
 from kickdist.files import write_file
-from kickdist.modelfile import checksum, host_copies
+from kickdist.models.modelfile import checksum, host_copies
 
 log = logging.getLogger(__name__)
 FORMAT_VERSION = 1

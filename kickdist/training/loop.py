@@ -11,12 +11,12 @@ from typing import Any
 from kickdist.config import Config
 from kickdist.data.corpus import Corpus
 from kickdist.errors import KickdistError
+from kickdist.nn.plateau import Validating
 from kickdist.recipe import Recipe
 from kickdist.training import checkpoints
 from kickdist.training.checkpoints import Checkpoint, State
-from kickdist.training.evaluation import Judge
+from kickdist.training.evaluator import Evaluator
 from kickdist.training.logs import Logs
-from kickdist.training.plateau import Validating
 from kickdist.training.progress import ProgressBar, time_left
 from kickdist.training.ranks import Ranks
 from kickdist.training.run_folder import RunFolder
@@ -98,7 +98,7 @@ class Loop:
 
             def open_folder() -> None:
                 self.folder.open(self.config)
-                self.judge = Judge(self.folder, self.config, training, validation)
+                self.judge = Evaluator(self.folder, self.config, training, validation)
                 self.logs = stack.enter_context(Logs(self.folder, self.state.step))
 
             self.ranks.on_main(open_folder)

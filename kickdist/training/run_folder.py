@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from kickdist.config import Config
+from kickdist.config.toml import flatten, read_text
 from kickdist.errors import KickdistError
 from kickdist.files import PARTIAL_SUFFIX, write_file
-from kickdist.modelfile import BEST_MODEL
-from kickdist.tomlfile import flatten, read_text
+from kickdist.models.modelfile import BEST_MODEL
 
 CONFIG_HEADER = "# Written by kickdist at every start of this run."
 MAY_CHANGE = {

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from kickdist.config import Config
 from kickdist.errors import Diverged, KickdistError
-from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.training.ranks import Ranks
 from kickdist.training.schedule import Position
 
@@ -48,14 +48,14 @@ class Trainer:
             self._adopt_average()
         updates = count()
 
-        def update(name: str, objective: Callable[[Batch], tuple[Tensor, Figures]]) -> None:
+        def update(name: str, objective: Callable[[Batch], tuple[Tensor, Metrics]]) -> None:
             self._update(name, objective, key=(self.config.seed, number, next(updates)))
 
         self.recipe.step(Step(number, position.stage, position.alpha, update))
         self._follow(min(self.config.train.ema_half_life, AVERAGE_RAMP * steps_in_stage))
 
     def _update(
-        self, name: str, objective: Callable[[Batch], tuple[Tensor, Figures]], key: tuple[int, ...]
+        self, name: str, objective: Callable[[Batch], tuple[Tensor, Metrics]], key: tuple[int, ...]
     ) -> None:
         accelerator = self.ranks.accelerator
         for owner, parameters in self._parameters.items():

@@ -40,7 +40,7 @@ def osc(
         log.info("Wrote %s. Drag it onto a MIDI track in Live.", device)
         return
 
-    from kickdist.synthesis.loading import load
+    from kickdist.inference.loading import load
     from serve.osc.bridge import Bridge
     from serve.osc.folder import SoundFolder
     from serve.osc.udp import Link

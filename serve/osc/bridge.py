@@ -8,10 +8,10 @@ from pathlib import Path
 
 from kickdist.audio.writing import wav_bytes
 from kickdist.errors import KickdistError
+from kickdist.export.writing import file_name, tags
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request, check_integer
 from kickdist.reports.tables import printable
-from kickdist.synthesis.export import file_name, tags
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request, check_integer
 from serve.osc.folder import SoundFolder
 from serve.osc.packets import Message, decode
 from serve.osc.panel import Panel, describe, whole

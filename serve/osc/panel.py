@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from kickdist.errors import KickdistError, unknown
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
 from kickdist.synth import CLASS, Control
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request
 from serve.osc.packets import Argument, Message
 from serve.osc.roles import AXES, KNOBS, RANGE, assign_roles, from_centre, from_start
 

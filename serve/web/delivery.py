@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 from fastapi import Response
 
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import Request
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
 from serve.backend import Take
 from serve.web.service import Service
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from kickdist.inference.model import Model
+from kickdist.inference.request import MAX_SEED, Request, random_seed
 from kickdist.synth import ControlValues
-from kickdist.synthesis.model import Model
-from kickdist.synthesis.request import MAX_SEED, Request, random_seed
 from serve.backend import Refusal, blaming
 from serve.web.schemas import Order, Rendering
 

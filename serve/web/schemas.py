@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 from pydantic_core import PydanticCustomError
 
 from kickdist.audio import RATE
-from kickdist.synthesis.request import MAX_SEED, NOTE_RANGE, RATE_RANGE
+from kickdist.inference.request import MAX_SEED, NOTE_RANGE, RATE_RANGE
 from serve.backend import Upload
 
 MAX_COUNT = 64

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from kickdist.synthesis.export import file_name
-from kickdist.synthesis.model import HUMAN_AMOUNT, Model
+from kickdist.export.writing import file_name
+from kickdist.inference.model import HUMAN_AMOUNT, Model
 from serve.backend import blaming
 from serve.web.bodies import UPLOAD_BODY, order_body, read_order, read_upload
 from serve.web.delivery import DELIVERED, deliver

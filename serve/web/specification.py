@@ -6,8 +6,8 @@ from typing import Any
 
 from fastapi import FastAPI
 
+from kickdist.inference.model import Model
 from kickdist.synth import Control
-from kickdist.synthesis.model import Model
 from serve.catalogue import Catalogue
 from serve.web.access import KEYED_PATHS
 
@@ -34,8 +34,8 @@ def _require_key(document: dict[str, Any]) -> None:
 
 
 def _name_models(document: dict[str, Any], catalogue: Catalogue) -> None:
-    with_tools = [model for model in catalogue if model.layers]
-    served = {"/v1/generate": list(catalogue)} | dict.fromkeys(NEED_TOOLS, with_tools)
+    with_controls = [model for model in catalogue if model.layers]
+    served = {"/v1/generate": list(catalogue)} | dict.fromkeys(NEED_TOOLS, with_controls)
     for path, models in served.items():
         for body in document["paths"][path]["post"]["requestBody"]["content"].values():
             if models:

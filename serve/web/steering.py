@@ -6,10 +6,10 @@ from dataclasses import replace
 from fastapi import APIRouter, Request, Response
 
 from kickdist.errors import unknown
-from kickdist.latent.point import Latent
+from kickdist.export.writing import numbered
+from kickdist.inference.latent.point import Latent
+from kickdist.inference.model import Model
 from kickdist.synth import ControlValues
-from kickdist.synthesis.export import numbered
-from kickdist.synthesis.model import Model
 from serve.backend import Refusal, Upload, blaming
 from serve.web.bodies import order_body, read_order
 from serve.web.delivery import DELIVERED, PACKED, deliver

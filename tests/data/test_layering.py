@@ -5,12 +5,12 @@ import kickdist
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.filters import highpass, lowpass
 from kickdist.audio.shaping import one_shot
+from kickdist.config import LayeringSettings
 from kickdist.data import corpus as corpus_module
 from kickdist.data import pool
 from kickdist.data.corpus import load_corpus
-from kickdist.data.layering import Examples
+from kickdist.data.layering import ExampleSampler
 from kickdist.data.layers import layer
-from kickdist.data.settings import LayeringSettings
 
 SECONDS = np.arange(LENGTH) / RATE
 LOW, HIGH = (np.sin(2 * np.pi * hz * SECONDS).astype(np.float32) for hz in (60, 3000))
@@ -80,8 +80,8 @@ def test_the_cut_off_applies_to_the_layered_sound(corpus, monkeypatch):
 
 def test_an_example_depends_on_its_key_alone(corpus):
     settings = LayeringSettings(pool=16, share=0.5, max_q=100, **VARIED)
-    audio, labels = Examples(corpus, settings, 1).draw(KEYS)
-    again, labels_again = Examples(corpus, settings, 1).draw(KEYS[::-7])
+    audio, labels = ExampleSampler(corpus, settings, 1).draw(KEYS)
+    again, labels_again = ExampleSampler(corpus, settings, 1).draw(KEYS[::-7])
     assert np.array_equal(again, audio[::-7])
     assert np.array_equal(labels_again, labels[::-7])
     assert (audio.dtype, set(np.abs(audio).max(axis=1)), set(labels)) == (np.float32, {1}, {0, 1})
@@ -90,7 +90,7 @@ def test_an_example_depends_on_its_key_alone(corpus):
 
 def test_without_layering_no_quality_is_measured(corpus, monkeypatch):
     monkeypatch.delattr(corpus_module, "quality")
-    audio, _ = Examples(corpus, LayeringSettings(share=0), 0).draw(KEYS)
+    audio, _ = ExampleSampler(corpus, LayeringSettings(share=0), 0).draw(KEYS)
     assert plain_share(audio, corpus) == 1
 
 
@@ -98,14 +98,14 @@ def test_validation_sounds_never_feed_the_layering(corpus, monkeypatch):
     train, validation = corpus.split(0.3)
     starts, read = set(), type(corpus.samples).read
     monkeypatch.setattr(type(corpus.samples), "read", lambda *call: starts.add(call[1]) or read(*call))
-    audio, _ = Examples(train, LayeringSettings(max_q=100, best_share=1, pool=16), 0).draw(KEYS)
+    audio, _ = ExampleSampler(train, LayeringSettings(max_q=100, best_share=1, pool=16), 0).draw(KEYS)
     assert starts == set(train.spans[:, 0])
     assert starts.isdisjoint(validation.spans[:, 0])
     assert plain_share(audio, train) == 0
 
 
 def test_plain_sounds_stand_in_when_nothing_passes(corpus, caplog):
-    audio, _ = Examples(corpus, LayeringSettings(max_q=0.001), 0).draw(KEYS)
+    audio, _ = ExampleSampler(corpus, LayeringSettings(max_q=0.001), 0).draw(KEYS)
     assert plain_share(audio, corpus) == 1
     assert "Only 0 of 9 layered sounds of class 'b'" in caplog.text
 

@@ -7,10 +7,10 @@ from glides import TIME, glide
 from torch import nn
 
 from kickdist.config import LatentSettings
-from kickdist.latent.labelling import choose
-from kickdist.latent.likeness import Likeness
-from kickdist.latent.survey import principal_axes, survey
-from kickdist.latent.tools import Tools
+from kickdist.inference.latent.controls import LatentControls
+from kickdist.inference.latent.fitting import fit_controls, principal_axes
+from kickdist.inference.latent.inversion_loss import InversionLoss
+from kickdist.inference.latent.labelling import choose
 from kickdist.metrics.traits import TRAITS
 from kickdist.synth import Control, LatentSynth
 
@@ -40,7 +40,7 @@ class Sine(LatentSynth):
 
 @pytest.fixture(scope="module")
 def tools():
-    return survey(Sine(), LatentSettings(sounds=128, faders=2, layer_faders=True, timbre=False))
+    return fit_controls(Sine(), LatentSettings(sounds=128, faders=2, layer_faders=True, timbre=False))
 
 
 def test_axes_are_as_long_as_the_spread_and_leave_out_flat_directions():
@@ -85,13 +85,13 @@ def test_refinement_finds_a_style_from_nearby(tools):
 
 
 def test_stored_tools_come_back_alike(tools):
-    restored = Tools.restore(tools.synth, *tools.stored())
+    restored = LatentControls.restore(tools.synth, *tools.stored())
     assert restored.space.controls == tools.space.controls
     np.testing.assert_allclose(restored.encode(glide()), tools.encode(glide()), atol=1e-6)
 
 
 def test_likeness_ignores_level_and_polarity_but_not_pitch():
     sounds = np.stack([glide(50), -0.1 * glide(50), glide(53), glide(70)])
-    views = Likeness()(torch.from_numpy(sounds))
+    views = InversionLoss()(torch.from_numpy(sounds))
     same, near, far = (views[1:] - views[0]).abs().sum(1)
     assert 100 * same < near < far

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 import kickdist
 from kickdist import KickdistError
 from kickdist.audio.writing import write_wav
-from kickdist.latent.likeness import Likeness
+from kickdist.export.writing import export
+from kickdist.inference.latent.inversion_loss import InversionLoss
 from kickdist.metrics.timbre import FEATURES, timbre
 from kickdist.metrics.traits import TRAITS, traits
-from kickdist.synthesis.export import export
 
-LIKENESS = Likeness()
+LIKENESS = InversionLoss()
 
 
 @pytest.fixture(scope="module")

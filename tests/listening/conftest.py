@@ -6,10 +6,10 @@ import pytest
 from glides import glides, noise
 
 from kickdist.audio.writing import write_wav
-from kickdist.listening.design import Design
-from kickdist.listening.preparing import prepare
-from kickdist.listening.server import Server
-from kickdist.listening.study import Study
+from kickdist.evaluation.listening.design import Design
+from kickdist.evaluation.listening.preparing import prepare
+from kickdist.evaluation.listening.server import Server
+from kickdist.evaluation.listening.study import Study
 
 
 @pytest.fixture(scope="session")

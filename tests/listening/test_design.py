@@ -7,10 +7,10 @@ from glides import TIME
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kickdist.listening.design import Design, draw_trials
-from kickdist.listening.loudness import loudness
-from kickdist.listening.preparing import short_names
-from kickdist.synthesis.finishing import PEAK
+from kickdist.evaluation.listening.design import Design, draw_trials
+from kickdist.evaluation.listening.loudness import loudness
+from kickdist.evaluation.listening.preparing import short_names
+from kickdist.inference.finishing import PEAK
 
 
 def meetings(trials):

@@ -3,9 +3,9 @@ import shutil
 import pytest
 import soundfile
 
-from kickdist.listening.report import write_report
-from kickdist.listening.results import Results
-from kickdist.listening.study import sound_file
+from kickdist.evaluation.listening.report import write_report
+from kickdist.evaluation.listening.results import Results
+from kickdist.evaluation.listening.study import sound_file
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

@@ -4,11 +4,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kickdist.listening.design import Design, Trial
-from kickdist.listening.results import Results
-from kickdist.listening.server import Server
-from kickdist.listening.shares import share_of
-from kickdist.listening.study import Answer, Condition, Listener, Manifest, Sound, Study, write_stored
+from kickdist.evaluation.listening.design import Design, Trial
+from kickdist.evaluation.listening.results import Results
+from kickdist.evaluation.listening.server import Server
+from kickdist.evaluation.listening.shares import share_of
+from kickdist.evaluation.listening.study import (
+    Answer,
+    Condition,
+    Listener,
+    Manifest,
+    Sound,
+    Study,
+    write_stored,
+)
 
 
 @pytest.fixture

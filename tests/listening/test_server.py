@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import soundfile
 
-from kickdist.listening.study import sound_file
+from kickdist.evaluation.listening.study import sound_file
 
 
 def call(server, path, body=None, **headers):

@@ -9,7 +9,7 @@ from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError
 from kickdist.models.autoregressive.coding import INPUTS, Coding
 from kickdist.models.autoregressive.settings import SequenceSettings
-from kickdist.train import build_recipe
+from kickdist.training.fit import build_recipe
 
 both = pytest.mark.parametrize("preset", ["wavenet", "wavernn"])
 

@@ -5,9 +5,9 @@ import pytest
 import torch
 from torch.nn import functional
 
-from kickdist.models import blocks
-from kickdist.models.convolutions import FoldedConv, LongFilter, Resampler
-from kickdist.models.critic_layers import leaky_relu, phase_shuffle
+from kickdist.nn import blocks
+from kickdist.nn.convolutions import FoldedConv, LongFilter, Resampler
+from kickdist.nn.critic_layers import leaky_relu, phase_shuffle
 
 
 @pytest.fixture(autouse=True)
@@ -79,7 +79,7 @@ class TestFoldedConv:
 def test_few_positions_skip_the_fold_without_gradients(factor, taps, upsampling, monkeypatch):
     layer, x = folded(16, 128, taps, up=factor, upsampling=upsampling).eval(), torch.randn(2, 16, 16).double()
     expected = layer(x)
-    monkeypatch.delattr("kickdist.models.convolutions.fold")
+    monkeypatch.delattr("kickdist.nn.convolutions.fold")
     with torch.no_grad():
         torch.testing.assert_close(layer(x), expected)
 

@@ -9,16 +9,16 @@ from scipy import signal
 import kickdist
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.writing import write_wav
-from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
+from kickdist.ddsp import layout
+from kickdist.ddsp.bands import BandPowers
+from kickdist.ddsp.decimated import Analyser
+from kickdist.ddsp.instrument import Instrument, SparseRenderer, noise_table
+from kickdist.ddsp.variants import Variants, upright
+from kickdist.ddsp.witness import MmdWitness
 from kickdist.metrics.quality import quality
-from kickdist.models.fast import layout
-from kickdist.models.fast.bands import BandPowers
-from kickdist.models.fast.instrument import Instrument, Moments, noise_table
-from kickdist.models.fast.sketch import Analyser
-from kickdist.models.fast.variants import Variants, upright
-from kickdist.models.fast.witness import Witness
-from kickdist.train import build_recipe
+from kickdist.models.presets import resolve
+from kickdist.training.fit import build_recipe
 
 NO_LABELS = torch.zeros(8, dtype=torch.long)
 
@@ -100,7 +100,7 @@ def test_the_instrument_can_play_any_attack(patch):
 
 
 def test_the_instrument_equals_its_plain_form(patch):
-    moments, samples = Moments(np.arange(LENGTH)), np.arange(LENGTH)
+    moments, samples = SparseRenderer(np.arange(LENGTH)), np.arange(LENGTH)
     noise = torch.tensor(noise_table()[:, 77 : 77 + LENGTH], dtype=torch.float32)
     rumble, air = ((patch.noise @ moments.noise_curve) * noise).tensor_split([-layout.AIR_BANDS], 1)
     click = torch.nn.functional.pad(patch.click, (0, LENGTH - layout.ATTACK))
@@ -182,7 +182,7 @@ def test_the_quality_loss_rises_with_the_flaws_that_q_hears(recipe, patch):
 
 def test_the_witness_learns_which_kind_of_sound_each_class_lacks():
     torch.manual_seed(0)
-    witness, labels = Witness(size=4, classes=2), torch.arange(64) % 2
+    witness, labels = MmdWitness(size=4, classes=2), torch.arange(64) % 2
     optimiser = torch.optim.Adam(witness.parameters(), 0.012, (0.0, 0.99))
     kinds = torch.tensor([[1.0, 0, 0, 0], [-1, 0, 0, 0]])
     for _ in range(200):  # real sounds are of both kinds, and the fakes of class i only of kind i

@@ -8,15 +8,15 @@ from runs import tiny, trained, write_kicks
 import kickdist
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.writing import write_wav
-from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
-from kickdist.models.ndm.atlas import Atlas
 from kickdist.models.ndm.autoencoder import Autoencoder
+from kickdist.models.ndm.class_pca import ClassPca
 from kickdist.models.ndm.examples import BalancedExamples
 from kickdist.models.ndm.inverter import Inverter
 from kickdist.models.ndm.losses import class_mmd, spectral_convergence
 from kickdist.models.ndm.mel import FRAMES, OneShotMel
 from kickdist.models.ndm.settings import NdmSettings
+from kickdist.models.presets import resolve
 from kickdist.recipe import Batch
 
 FIRST_OFFSET = torch.zeros(1, dtype=torch.long)
@@ -102,7 +102,7 @@ def test_carriers_and_griffin_lim_give_back_a_kicks_spectrogram(two_kicks):
 
 
 def test_the_first_axis_is_the_one_that_changes_the_spectrogram_most():
-    codes, atlas = torch.randn(500, 3) * torch.tensor([3.0, 1, 1]) + 2, Atlas(1, 3)
+    codes, atlas = torch.randn(500, 3) * torch.tensor([3.0, 1, 1]) + 2, ClassPca(1, 3)
     atlas.fit_axes(0, codes, (codes * torch.tensor([0.1, 1, 5]))[:, None])
     coordinates = atlas.coordinates(codes, torch.zeros(500, dtype=torch.long))
     torch.testing.assert_close(coordinates.T.cov(), torch.eye(3), atol=0.01, rtol=0)

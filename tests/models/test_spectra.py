@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from kickdist.models.spectra import Stft, griffin_lim, mel_filters
+from kickdist.nn.spectra import Stft, griffin_lim, mel_filters
 
 
 def chirps():

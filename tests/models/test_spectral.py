@@ -7,12 +7,12 @@ from runs import tiny, trained
 
 from kickdist.audio import LENGTH
 from kickdist.audio.writing import write_wav
-from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError
+from kickdist.models.presets import resolve
 from kickdist.models.spectral.representations import Complex, Magnitude, MagnitudeAndFrequency
 from kickdist.models.spectral.settings import LAST_STAGE, PganSettings, SpecGanSettings
-from kickdist.train import build_recipe
+from kickdist.training.fit import build_recipe
 
 PRESETS = ["specgan", "pgan-magif", "pgan-complex"]
 

@@ -6,11 +6,11 @@ from runs import records, tiny
 
 import kickdist
 from kickdist.audio.writing import write_wav
-from kickdist.configuration import resolve
+from kickdist.models.presets import resolve
 from kickdist.models.style.layers import Mapping, Styling
 from kickdist.models.style.settings import StyleSettings
 from kickdist.recipe import Batch
-from kickdist.train import build_recipe
+from kickdist.training.fit import build_recipe
 
 INSTRUMENT = {"style.synthesis": "instrument", "schedule.stage_lengths": (1, 1, 1, 2), "variants.count": 16}
 INSTRUMENT |= {"model.width": 16, "model.critic_width": 16}

@@ -8,9 +8,10 @@ from scipy import signal
 import kickdist
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.writing import write_wav
-from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
+from kickdist.evaluation.coherence import coherence_rows
 from kickdist.metrics.timbre import FEATURES, timbre
+from kickdist.models.presets import resolve
 from kickdist.models.unet.analysis import analyse, follow
 from kickdist.models.unet.bands import NOISE_BANDS, TONAL_BANDS, BandMeter, Noise
 from kickdist.models.unet.generator import Generator
@@ -18,8 +19,7 @@ from kickdist.models.unet.losses import stft_loss
 from kickdist.models.unet.style import Style
 from kickdist.models.unet.synth import UNetSynth, to_full_rate
 from kickdist.recipe import Batch
-from kickdist.synthesis.coherence import coherence_rows
-from kickdist.train import build_recipe
+from kickdist.training.fit import build_recipe
 
 PAPER = {"size": "full", "model.width": 4, "model.layers": 4, "model.envelope_points": 32}
 PAPER |= {"variants.count": 0, "optimiser.generator_lr": 1e-2}

@@ -12,13 +12,13 @@ import pytest
 import kickdist
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.writing import write_wav
-from kickdist.configuration import read_settings
-from kickdist.modelfile import write_model
-from kickdist.reports import run_report
+from kickdist.models.modelfile import write_model
+from kickdist.models.presets import read_settings
 from kickdist.reports.curves import MOST_POINTS, Curves, Stage
-from kickdist.reports.run_report import write_report
 from kickdist.reports.sheet import comparison_sheet
 from kickdist.reports.spectrogram import FLOOR_DB, ROWS, height_of, spectrogram
+from kickdist.training import report as run_report
+from kickdist.training.report import write_report
 
 MARKUP = "<img src=x onerror=alert(1)>{{ 7 }}"
 

@@ -14,8 +14,8 @@ from playwright.sync_api import expect
 
 from kickdist.audio import RATE
 from kickdist.config import Config, TrainSettings
+from kickdist.inference.model import Model
 from kickdist.synth import Control, Synth
-from kickdist.synthesis.model import Model
 from serve.worker import Worker
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -12,7 +12,7 @@ from clusters import CHECKOUT
 from served import save
 
 from kickdist.errors import KickdistError
-from kickdist.synthesis.loading import bundled_models
+from kickdist.inference.loading import bundled_models
 from serve import __main__ as command
 from serve.catalogue import Catalogue
 from serve.deployment import replicas

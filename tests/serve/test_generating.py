@@ -12,8 +12,8 @@ from local_service import running
 from served import CURSED_SEED, connect, drum, metric, refusal, samples
 
 import kickdist
-from kickdist.synthesis.export import export
-from kickdist.synthesis.request import MAX_SEED
+from kickdist.export.writing import export
+from kickdist.inference.request import MAX_SEED
 from serve.passes import Job, passes, render_all
 from serve.web.schemas import MAX_BEST_OF, MAX_COUNT
 

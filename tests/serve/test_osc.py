@@ -27,8 +27,8 @@ from pythonosc.udp_client import SimpleUDPClient
 
 from kickdist.config import Config, TrainSettings
 from kickdist.errors import KickdistError
+from kickdist.inference.model import Model
 from kickdist.synth import Control, Synth
-from kickdist.synthesis.model import Model
 from serve.osc.__main__ import main
 from serve.osc.bridge import Bridge
 from serve.osc.device import PATCH

@@ -7,7 +7,7 @@ from itertools import combinations
 import pytest
 
 from kickdist.audio import LENGTH, RATE
-from kickdist.synthesis.request import Request
+from kickdist.inference.request import Request
 from serve.osc.__main__ import PORT, main
 from serve.osc.device import PATCH
 

@@ -14,7 +14,7 @@ from local_service import running
 from served import assert_same, connect, metric, refusal, samples, status_of, unfinished
 
 from kickdist.audio.reading import read_bytes
-from kickdist.synthesis.model import HUMAN_AMOUNT, Model
+from kickdist.inference.model import HUMAN_AMOUNT, Model
 from serve.web.schemas import MAX_UPLOAD_BYTES
 
 MINE = ("mine.wav", wav_file("", glide())["buffer"])

@@ -2,8 +2,8 @@ import tomllib
 
 import pytest
 
-from kickdist.configuration import read_settings, resolve
 from kickdist.errors import KickdistError
+from kickdist.models.presets import read_settings, resolve
 from kickdist.models.registry import PRESETS
 
 

@@ -12,8 +12,8 @@ from torch.utils._pytree import tree_leaves
 from kickdist.audio import LENGTH
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import Diverged
-from kickdist.modelfile import host_copies
-from kickdist.train import build_recipe
+from kickdist.models.modelfile import host_copies
+from kickdist.training.fit import build_recipe
 from kickdist.training.ranks import joined
 from kickdist.training.schedule import Position
 from kickdist.training.trainer import Trainer

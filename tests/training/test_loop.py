@@ -9,9 +9,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import kickdist
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import Diverged, KickdistError
-from kickdist.modelfile import read_model
+from kickdist.models.modelfile import read_model
 from kickdist.models.registry import PRESETS
-from kickdist.training import evaluation
+from kickdist.training import evaluator as evaluation
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -141,7 +141,7 @@ def test_validation_sounds_never_reach_the_recipe(kicks, tmp_path, monkeypatch):
 
 def test_a_loss_that_is_not_finite_stops_the_run_and_spares_the_checkpoint(kicks, tmp_path, monkeypatch):
     def poison(_record):
-        monkeypatch.setattr("kickdist.models.fast.recipe.VIEW_NOISE", math.nan)
+        monkeypatch.setattr("kickdist.ddsp.recipe.VIEW_NOISE", math.nan)
 
     with pytest.raises(Diverged, match="is not finite"):
         kickdist.fit(tiny(tmp_path, kicks, train__steps=4), on_evaluation=poison)

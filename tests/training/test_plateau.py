@@ -3,7 +3,7 @@ from runs import records, tiny
 from torch import nn
 
 import kickdist
-from kickdist.training.plateau import Plateau, PlateauSettings
+from kickdist.nn.plateau import Plateau, PlateauSettings
 
 
 def test_it_trains_as_torchs_own_scheduler_does():

@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 from runs import write_kicks
 
-from kickdist.configuration import resolve
+from kickdist.models.presets import resolve
 from tune.compare.__main__ import main
 from tune.compare.plan import DEFAULT_ENTRIES, Plan, shared_settings
 

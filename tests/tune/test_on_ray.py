@@ -10,7 +10,7 @@ import pytest
 from clusters import CHECKOUT, wait_for
 
 import kickdist
-from kickdist.configuration import read_settings, resolve
+from kickdist.models.presets import read_settings, resolve
 
 pytest.importorskip("ray.tune")
 pytestmark = pytest.mark.cluster

@@ -5,12 +5,12 @@ import shutil
 from typing import Any
 
 from kickdist.audio.writing import write_wav
+from kickdist.config import LayeringSettings
 from kickdist.data.exporting import write_layered
-from kickdist.data.settings import LayeringSettings
 from kickdist.errors import KickdistError
+from kickdist.evaluation.evaluate import evaluate
+from kickdist.inference.loading import load
 from kickdist.metrics.distances import MIN_SET_SIZE
-from kickdist.synthesis.evaluation import evaluate
-from kickdist.synthesis.loading import load
 from kickdist.training.run_folder import RunFolder
 from tune.compare.folder import ComparisonFolder
 from tune.compare.plan import Plan

@@ -7,13 +7,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from kickdist.config import Config
-from kickdist.configuration import resolve
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError, unknown
+from kickdist.evaluation.evaluate import MAX_SOUNDS
+from kickdist.inference.request import check_integer
 from kickdist.metrics.distances import MIN_SET_SIZE
+from kickdist.models.presets import resolve
 from kickdist.models.registry import PRESETS
-from kickdist.synthesis.evaluation import MAX_SOUNDS
-from kickdist.synthesis.request import check_integer
 from kickdist.training.run_folder import MAY_CHANGE
 
 DEFAULT_ENTRIES = (

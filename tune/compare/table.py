@@ -12,10 +12,10 @@ from kickdist.audio.reading import read
 from kickdist.audio.shaping import fit_length, normalise
 from kickdist.errors import KickdistError
 from kickdist.files import write_file
+from kickdist.inference.finishing import PEAK
 from kickdist.reports.page import write_page
-from kickdist.reports.run_report import SCALES, Sample
 from kickdist.reports.tables import print_rows
-from kickdist.synthesis.finishing import PEAK
+from kickdist.training.report import SCALES, Sample
 from tune.compare import thesis
 from tune.compare.folder import ComparisonFolder
 from tune.compare.measuring import SAMPLES

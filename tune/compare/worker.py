@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kickdist.cli.console import new_app, run
 from kickdist.errors import KickdistError
-from kickdist.train import fit
+from kickdist.training.fit import fit
 from tune.compare.folder import ComparisonFolder, Result
 from tune.compare.measuring import measure_entry
 from tune.compare.process import STOPPED_STATUS

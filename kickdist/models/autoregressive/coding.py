@@ -8,7 +8,7 @@ from kickdist.audio import RATE, Audio
 from kickdist.audio.resampling import resample
 from kickdist.audio.shaping import fit_length
 from kickdist.models.autoregressive.settings import SequenceSettings
-from kickdist.models.tables import Tables
+from kickdist.nn.buffers import ConstantBuffers
 
 INPUTS = 4
 """The previous sample and the time since the onset, each on a compressed and on a linear scale."""
@@ -20,7 +20,7 @@ SHIFT = 0.25
 """Share of the scale by which an output of 1 moves that peak."""
 
 
-class Coding(Tables):
+class Coding(ConstantBuffers):
     """There are 2^bits - 1 levels: an odd number, so that silence is one of them."""
 
     companded: Tensor

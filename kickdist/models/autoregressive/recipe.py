@@ -8,10 +8,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.data.corpus import Corpus
-from kickdist.data.layering import Examples
+from kickdist.data.layering import ExampleSampler
 from kickdist.models.autoregressive.settings import WaveNetConfig, WaveRnnConfig
 from kickdist.models.autoregressive.synth import AutoregressiveSynth
-from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.recipe import Batch, Metrics, Recipe, Step
 
 
 class AutoregressiveRecipe(Recipe):
@@ -27,12 +27,12 @@ class AutoregressiveRecipe(Recipe):
         return torch.optim.Adam(self.networks[name].parameters(), settings.lr, settings.betas)
 
     def prepare(self, corpus: Corpus) -> None:
-        self.examples = Examples(corpus, self.config.layering, self.config.seed)
+        self.examples = ExampleSampler(corpus, self.config.layering, self.config.seed)
 
     def step(self, step: Step) -> None:
         step.update("predictor", self._loss)
 
-    def _loss(self, batch: Batch) -> tuple[Tensor, Figures]:
+    def _loss(self, batch: Batch) -> tuple[Tensor, Metrics]:
         """The cross-entropy of a sample, in nats."""
         sounds, _ = self.examples.draw(batch.integers(2**62))
         levels = np.pad(self.coding.encode(sounds), ((0, 0), (1, 0)), constant_values=self.coding.silence)

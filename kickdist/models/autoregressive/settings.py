@@ -5,9 +5,8 @@ from typing import Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from kickdist.audio import LENGTH, RATE
-from kickdist.config import Config
-from kickdist.models.gan import Beta
-from kickdist.settings import Settings
+from kickdist.config import Config, Settings
+from kickdist.nn.gan import Beta
 
 
 class SequenceSettings(Settings):

@@ -1,42 +1,48 @@
-"""Seeds in, the instrument's audio out."""
+"""From a latent vector to a patch for the instrument."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
-from kickdist.models.fast import layout
-from kickdist.models.fast.generator import Generator
-from kickdist.models.fast.instrument import NOISE_OFFSETS, Instrument, Patch
-from kickdist.models.fast.settings import FastConfig
-from kickdist.models.steering import Classes, noise_amounts, noise_controls
-from kickdist.synth import ControlValues, LatentSynth
-
-NOISY_LAYERS = layout.LAYERS[1:]
-"""Those of the rumble and of the air."""
-NOISE_STRIDE = 20251
-"""Between the noise of neighbouring seeds. Near the golden section of the table, so they spread evenly."""
+from kickdist.ddsp import layout
+from kickdist.ddsp.instrument import Patch
+from kickdist.ddsp.settings import FastConfig, FastSettings
+from kickdist.ddsp.synth import NOISY_LAYERS, InstrumentSynth
+from kickdist.ddsp.voices import Voices, learning_from
+from kickdist.nn.dense import LEAK, Dense, Residual
+from kickdist.nn.steering import noise_controls
+from kickdist.synth import ControlValues
 
 
-class InstrumentSynth(LatentSynth):
-    """A synth whose generator plays the instrument."""
+class Generator(nn.Module):
+    """Each stage adds a block at the output end, and the voices that the block plays."""
 
-    stage = len(layout.STAGES) - 1
-    layers = layout.LAYERS
-    generator: nn.Module
-
-    def __init__(self, classes: Sequence[str]) -> None:
+    def __init__(self, settings: FastSettings, classes: int) -> None:
         super().__init__()
-        self.classes, self.instrument = Classes(classes), Instrument()
+        width = settings.width
+        self.latent = Dense(settings.latent_size, width, math.sqrt(2))
+        self.classes = nn.Embedding(classes, width) if classes else None
+        self.blocks = nn.ModuleList(
+            nn.Sequential(*(Residual(width) for _ in range(settings.depth))) for _ in layout.STAGES
+        )
+        self.voices = Voices(settings)
 
-    def play(self, patch: Patch, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        amounts = noise_amounts(NOISY_LAYERS, controls)
-        if (amounts != 1).any():
-            bands = [patch.noise.shape[1] - layout.AIR_BANDS, layout.AIR_BANDS]
-            gains = torch.as_tensor(amounts.repeat(bands, axis=1), device=self.device)
-            patch = replace(patch, noise=patch.noise * gains[..., None])
-        return self.instrument(patch, [seed * NOISE_STRIDE % NOISE_OFFSETS for seed in seeds])
+    def hidden(self, latents: Tensor, labels: Tensor, stage: int) -> list[Tensor]:
+        """What each block gives its voices."""
+        x = self.latent(latents)
+        if self.classes is not None:
+            x = x + self.classes(labels)
+        outputs = [functional.leaky_relu(x, LEAK)]
+        for index, block in enumerate(self.blocks):
+            with learning_from(index, stage):
+                outputs.append(block(outputs[-1]))
+        return outputs[1:]
+
+    def forward(self, latents: Tensor, labels: Tensor, stage: int, alpha: float) -> Patch:
+        return self.voices(self.hidden(latents, labels, stage), stage, alpha)
 
 
 class FastSynth(InstrumentSynth):

@@ -6,9 +6,9 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from kickdist.models.batch_norm import GroupedBatchNorm
 from kickdist.models.ndm.mel import FRAMES
 from kickdist.models.ndm.settings import NdmSettings
+from kickdist.nn.batch_norm import GroupedBatchNorm
 
 KERNEL, STRIDE, PADDING = (11, 5), (3, 2), (5, 2)
 """Along bands and frames."""

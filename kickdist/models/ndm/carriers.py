@@ -12,8 +12,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.models.ndm.mel import OneShotMel
-from kickdist.models.spectra import mel_filters
-from kickdist.models.tables import Tables
+from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.spectra import mel_filters
 
 POINTS = 512
 """Of a head's signal: one every 1.5 ms. The noise can start at any of them."""
@@ -36,7 +36,7 @@ def ramp(points: Tensor, length: int) -> Tensor:
     return torch.addcmul(points[..., None], slopes[..., None], shares).flatten(-2)
 
 
-class Carriers(Tables):
+class Carriers(ConstantBuffers):
     """The first head bends the sine and the second sets its level. Each other has a region of the noise."""
 
     noise: Tensor

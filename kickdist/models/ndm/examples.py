@@ -10,11 +10,11 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import Audio
+from kickdist.config import LayeringSettings
 from kickdist.data.cache import Rows, cached_rows
 from kickdist.data.corpus import Corpus
-from kickdist.data.layering import Examples
-from kickdist.data.pool import Choice
-from kickdist.data.settings import LayeringSettings
+from kickdist.data.layering import ExampleSampler
+from kickdist.data.pool import LayerPair
 from kickdist.models.ndm.mel import FRAMES, OneShotMel
 from kickdist.models.ndm.settings import AugmentationSettings, NdmConfig
 from kickdist.recipe import Batch
@@ -29,9 +29,9 @@ class BalancedExamples:
     def __init__(self, corpus: Corpus, config: NdmConfig, layering: LayeringSettings) -> None:
         self._corpus, self._model, self._group = corpus, config.model, config.objective.group
         self._layered_share = layering.share
-        self._choices: list[Choice] = []
+        self._choices: list[LayerPair] = []
         self._plain, self._layered = corpus.members(), {}
-        for label, choices in Examples(corpus, layering, config.seed).choices.items():
+        for label, choices in ExampleSampler(corpus, layering, config.seed).choices.items():
             self._layered[label] = len(corpus) + len(self._choices) + np.arange(len(choices))
             self._choices += choices
 

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.models.blocks import full_precision
 from kickdist.models.ndm.carriers import POINTS, Carriers, ramp
 from kickdist.models.ndm.mel import FRAMES, OneShotMel, to_levels
 from kickdist.models.ndm.settings import NdmSettings
+from kickdist.nn.blocks import full_precision
 
 TAPS = 13
 LEVEL_SCALE = 0.2

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from kickdist.audio import LENGTH, RATE
-from kickdist.models.blocks import full_precision
-from kickdist.models.convolutions import Resampler
-from kickdist.models.spectra import Stft, griffin_lim, mel_filters
-from kickdist.models.tables import Tables
+from kickdist.nn.blocks import full_precision
+from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.convolutions import Resampler
+from kickdist.nn.spectra import Stft, griffin_lim, mel_filters
 
 FRAMES = 64
 """Of a one-shot: one every 11.6 ms, each 46 ms long, at either rate."""
@@ -30,7 +30,7 @@ def from_levels(levels: Tensor) -> Tensor:
     return FLOOR * torch.expm1(levels.float().clamp(0, math.log(FFT_SIZE / FLOOR)))
 
 
-class Mel(Tables):
+class Mel(ConstantBuffers):
     """[batch, samples] → float32 magnitudes [batch, bands, samples // hop]. A window is four hops long."""
 
     filters: Tensor

@@ -7,21 +7,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from kickdist.config import LayeringSettings
 from kickdist.data.corpus import Corpus
-from kickdist.data.settings import LayeringSettings
-from kickdist.models.batch_norm import calibrating
 from kickdist.models.ndm import losses
-from kickdist.models.ndm.atlas import outline
 from kickdist.models.ndm.carriers import POINTS
+from kickdist.models.ndm.class_pca import outline
 from kickdist.models.ndm.examples import BalancedExamples, augment
 from kickdist.models.ndm.mel import Mel, to_levels
 from kickdist.models.ndm.settings import NdmConfig
 from kickdist.models.ndm.synth import INVERTER_STAGE, STAGES, NdmSynth
-from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.nn.batch_norm import calibrating
+from kickdist.nn.plateau import Plateau
+from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.synth import Synth
-from kickdist.training.plateau import Plateau
 
-Objective = Callable[[BalancedExamples, Batch], tuple[Tensor, Figures]]
+Objective = Callable[[BalancedExamples, Batch], tuple[Tensor, Metrics]]
 
 VALIDATION_GROUPS = 4
 ATTACK_BANDS, ATTACK_HOPS = 24, 64
@@ -85,7 +85,7 @@ class NdmRecipe(Recipe):
             outlines.append(outline(levels))
         synth.atlas.fit_classifier(outlines)
 
-    def _autoencoder_loss(self, examples: BalancedExamples, batch: Batch) -> tuple[Tensor, Figures]:
+    def _autoencoder_loss(self, examples: BalancedExamples, batch: Batch) -> tuple[Tensor, Metrics]:
         autoencoder, settings = self.synth.autoencoder, self.config.objective
         drawn = examples.labels(batch)
         labels = batch.tensor(drawn)
@@ -104,7 +104,7 @@ class NdmRecipe(Recipe):
         loss = error + settings.mmd_weight * mmd + settings.peak_weight * peaks
         return loss, figures | {"autoencoder_lr_share": self.plateaus["autoencoder"].share.clone()}
 
-    def _inverter_loss(self, examples: BalancedExamples, batch: Batch) -> tuple[Tensor, Figures]:
+    def _inverter_loss(self, examples: BalancedExamples, batch: Batch) -> tuple[Tensor, Metrics]:
         mel, settings = self.synth.mel, self.config.objective
         used = np.arange(batch.size) % settings.group < settings.inverter_examples
         rows = examples.rows(examples.labels(batch), batch)[used]
@@ -123,7 +123,7 @@ class NdmRecipe(Recipe):
             loss = loss + settings.attack_weight * figures["attack_error"]
         return loss, figures | {"inverter_lr_share": self.plateaus["inverter"].share.clone()}
 
-    def _spectral_loss(self, mel: Tensor, wanted: Tensor) -> tuple[Tensor, Figures]:
+    def _spectral_loss(self, mel: Tensor, wanted: Tensor) -> tuple[Tensor, Metrics]:
         settings = self.config.objective
         convergence, log_error = losses.spectral_convergence(mel, wanted), losses.log_error(mel, wanted)
         loss = settings.convergence_weight * convergence + settings.log_weight * log_error

@@ -4,9 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from kickdist.config import Config
-from kickdist.settings import Settings
-from kickdist.training.plateau import PlateauSettings
+from kickdist.config import Config, Settings
+from kickdist.nn.plateau import PlateauSettings
 
 
 class NdmSettings(Settings):

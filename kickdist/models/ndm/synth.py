@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kickdist.models.ndm.atlas import Atlas
 from kickdist.models.ndm.autoencoder import Autoencoder
 from kickdist.models.ndm.carriers import POINTS
+from kickdist.models.ndm.class_pca import ClassPca
 from kickdist.models.ndm.inverter import Inverter
 from kickdist.models.ndm.mel import OneShotMel, from_levels, to_levels
 from kickdist.models.ndm.settings import NdmConfig
-from kickdist.models.steering import Classes
+from kickdist.nn.steering import Classes
 from kickdist.synth import Control, ControlValues, LatentSynth
 
 STAGES = ("autoencoder", "inverter")
@@ -42,7 +42,7 @@ class NdmSynth(LatentSynth):
         self.mel = OneShotMel(settings.rate, settings.bands)
         self.autoencoder = Autoencoder(settings, count, config.objective.group)
         self.inverter = Inverter(settings, self.mel)
-        self.atlas = Atlas(count, settings.latent_size)
+        self.atlas = ClassPca(count, settings.latent_size)
         self.controls = (*self.classes.controls, *AXES, RANGE)
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:

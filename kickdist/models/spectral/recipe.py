@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from kickdist.data.corpus import Corpus
-from kickdist.data.layering import Examples
+from kickdist.data.layering import ExampleSampler
 from kickdist.models.spectral import pgan, specgan
 from kickdist.models.spectral.settings import PganConfig, SpecGanConfig
 from kickdist.models.spectral.synth import SpectralSynth
-from kickdist.models.wasserstein import WassersteinRecipe
+from kickdist.nn.wasserstein import WassersteinRecipe
 from kickdist.recipe import Batch, Step
 
 MEASURED_SOUNDS = 256
@@ -37,7 +37,7 @@ class SpectralRecipe(WassersteinRecipe):
         return self.config.optimiser.adam(name, self.networks[name])
 
     def prepare(self, corpus: Corpus) -> None:
-        self.examples = Examples(corpus, self.config.layering, self.config.seed)
+        self.examples = ExampleSampler(corpus, self.config.layering, self.config.seed)
         sounds = corpus.take(np.linspace(0, len(corpus) - 1, min(MEASURED_SOUNDS, len(corpus))).astype(int))
         self.synth.representation.fit(torch.from_numpy(sounds).to(self.synth.device))
 

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.audio import LENGTH
-from kickdist.models.spectra import Stft, griffin_lim
 from kickdist.models.spectral.settings import ImageSettings, PganSettings, SpecGanSettings
+from kickdist.nn.spectra import Stft, griffin_lim
 
 FLOOR = 1e-5
 """-100 dB: quieter bins count as silent."""

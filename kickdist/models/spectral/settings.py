@@ -5,9 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from kickdist.audio import LENGTH
-from kickdist.models.gan import GanConfig
-from kickdist.models.wasserstein import WassersteinSettings
-from kickdist.settings import Settings
+from kickdist.config import Settings
+from kickdist.nn.gan import GanConfig
+from kickdist.nn.wasserstein import WassersteinSettings
 
 Widths = tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt, PositiveInt]
 LAST_STAGE = 4

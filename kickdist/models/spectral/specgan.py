@@ -6,10 +6,10 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from kickdist.models.critic_layers import leaky_relu
-from kickdist.models.dense import LEAK
 from kickdist.models.spectral.layers import Grid
 from kickdist.models.spectral.settings import SpecGanSettings
+from kickdist.nn.critic_layers import leaky_relu
+from kickdist.nn.dense import LEAK
 
 TAPS = 5
 

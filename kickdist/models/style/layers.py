@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.models.dense import LEAK, Dense
-from kickdist.models.steering import noise_amounts
 from kickdist.models.style.settings import StyleSettings
+from kickdist.nn.dense import LEAK, Dense
+from kickdist.nn.steering import noise_amounts
 from kickdist.recipe import Batch
 from kickdist.synth import ControlValues
 

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.models.critic_layers import leaky_relu, phase_shuffle
-from kickdist.models.dense import LEAK
 from kickdist.models.style.layers import Mapping, Noise, Styling
 from kickdist.models.style.settings import StyleConfig, WaveformSettings
+from kickdist.nn.critic_layers import leaky_relu, phase_shuffle
+from kickdist.nn.dense import LEAK
 
 FRAMES = 16
 """Length of the constant input, and of the critic's last signal."""
@@ -73,7 +73,7 @@ class Generator(nn.Module):
         return self.output(x.repeat_interleave(2, dim=2))[:, 0].float().tanh()
 
 
-class Listener(nn.Module):
+class Critic(nn.Module):
     """[batch, samples] → [batch, outputs]. With classes, it sees the label as a second channel."""
 
     def __init__(self, settings: WaveformSettings, outputs: int, classes: int = 0) -> None:

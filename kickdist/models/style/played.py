@@ -9,18 +9,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.data.corpus import Corpus
-from kickdist.models.dense import LEAK, Dense, Residual
-from kickdist.models.fast import layout
-from kickdist.models.fast.instrument import NOISE_OFFSETS, Patch
-from kickdist.models.fast.recipe import FastRecipe
-from kickdist.models.fast.sketch import Analyser, Sketch
-from kickdist.models.fast.synth import InstrumentSynth
-from kickdist.models.fast.views import Views
-from kickdist.models.fast.voices import Voices, learning_from
-from kickdist.models.steering import noise_controls
+from kickdist.ddsp import layout
+from kickdist.ddsp.decimated import Analyser, DecimatedRender
+from kickdist.ddsp.features import CriticFeatures
+from kickdist.ddsp.instrument import NOISE_OFFSETS, Patch
+from kickdist.ddsp.recipe import FastRecipe
+from kickdist.ddsp.synth import InstrumentSynth
+from kickdist.ddsp.voices import Voices, learning_from
 from kickdist.models.style import encoding
 from kickdist.models.style.layers import Mapping, Noise, Styling, seeded_noise, training_noise
 from kickdist.models.style.settings import StyleConfig
+from kickdist.nn.dense import LEAK, Dense, Residual
+from kickdist.nn.steering import noise_controls
 from kickdist.recipe import Batch, Step
 from kickdist.synth import ControlValues
 
@@ -86,7 +86,7 @@ class PlayedSynth(InstrumentSynth):
 
     def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
         super().__init__(classes)
-        self.generator, self.views = Generator(config, len(classes)), Views()
+        self.generator, self.views = Generator(config, len(classes)), CriticFeatures()
         self.encoder = Encoder(config, self.views.levels)
         self.controls = (*self.classes.controls, *noise_controls(self.layers))
 
@@ -101,7 +101,7 @@ class PlayedSynth(InstrumentSynth):
     def encode(self, sounds: Tensor) -> Tensor:
         sketch = Analyser()(sounds.cpu())
         parts = (each.to(self.device) for each in (sketch.attack, sketch.body, sketch.air_power))
-        return self.in_every_layer(self.encoder(self.views(Sketch(*parts))))
+        return self.in_every_layer(self.encoder(self.views(DecimatedRender(*parts))))
 
 
 class PlayedRecipe(FastRecipe):

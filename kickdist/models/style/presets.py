@@ -1,6 +1,6 @@
 from typing import Any
 
-from kickdist.models.fast.presets import PRESETS as FAST
+from kickdist.ddsp.presets import SIZES
 
 _FULL: dict[str, Any] = {
     "train.steps": 220_000,
@@ -27,7 +27,7 @@ _TINY = _FULL | {
     "latent.sounds": 16,
     "latent.faders": 2,
 }
-_SMALL = FAST["fast"]["small"] | {
+_SMALL = SIZES["small"] | {
     "train.minutes": 20,
     "schedule.stage_lengths": (1, 1, 16, 2),
     "style.synthesis": "instrument",

@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from kickdist.models.fast.settings import FastConfig
-from kickdist.models.wasserstein import WassersteinSettings
-from kickdist.settings import Settings
+from kickdist.config import Settings
+from kickdist.ddsp.settings import FastConfig
+from kickdist.nn.wasserstein import WassersteinSettings
 
 
 class StyleSettings(Settings):

@@ -12,15 +12,15 @@ from kickdist.audio import LENGTH
 from kickdist.audio.resampling import shift_pitch
 from kickdist.audio.shaping import fit_length, normalise
 from kickdist.data.corpus import Corpus
-from kickdist.data.layering import Examples
-from kickdist.models.gan import draw_shifts
-from kickdist.models.steering import Classes, noise_controls
+from kickdist.data.layering import ExampleSampler
 from kickdist.models.style import encoding
 from kickdist.models.style.layers import seeded_noise, training_noise
-from kickdist.models.style.networks import Generator, Listener, samples
+from kickdist.models.style.networks import Critic, Generator, samples
 from kickdist.models.style.settings import StyleConfig
-from kickdist.models.wasserstein import critic_loss, generator_loss
-from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.nn.gan import draw_shifts
+from kickdist.nn.steering import Classes, noise_controls
+from kickdist.nn.wasserstein import critic_loss, generator_loss
+from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.synth import ControlValues, LatentSynth
 
 CLOSING_SAMPLES = 256
@@ -32,7 +32,7 @@ class WaveformSynth(LatentSynth):
         super().__init__()
         self.classes, self.samples = Classes(classes), samples(config.waveform)
         self.generator = Generator(config, len(classes))
-        self.encoder = Listener(config.waveform, config.style.width)
+        self.encoder = Critic(config.waveform, config.style.width)
         self.layers = tuple(f"block{number + 1}" for number in range(config.waveform.blocks))
         self.controls = (*self.classes.controls, *noise_controls(self.layers))
 
@@ -56,7 +56,7 @@ class WaveformRecipe(Recipe):
 
     def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
         self.config, self.synth = config, WaveformSynth(config, classes)
-        self.generator, self.critic = self.synth.generator, Listener(config.waveform, 1, len(classes))
+        self.generator, self.critic = self.synth.generator, Critic(config.waveform, 1, len(classes))
         self.networks = {"generator": self.generator, "critic": self.critic, "encoder": self.synth.encoder}
 
     def optimiser(self, name: str) -> torch.optim.Optimizer:
@@ -65,7 +65,7 @@ class WaveformRecipe(Recipe):
         return self.config.optimiser.adam(name, self.networks[name])
 
     def prepare(self, corpus: Corpus) -> None:
-        self.examples = Examples(corpus, self.config.layering, self.config.seed)
+        self.examples = ExampleSampler(corpus, self.config.layering, self.config.seed)
         self.synth.classes.count(corpus.labels)
 
     def step(self, step: Step) -> None:
@@ -85,14 +85,14 @@ class WaveformRecipe(Recipe):
         audio = normalise(np.array([fit_length(each, self.synth.samples) for each in shifted], np.float32))
         return batch.tensor(audio), batch.tensor(labels)
 
-    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Figures]:
+    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Metrics]:
         real, labels = self.real(batch)
         with torch.no_grad():
             fake = self._fake(labels, batch)
         weight = self.config.wasserstein.penalty_weight_at(step.number)
         return critic_loss(partial(self._score, labels, batch), real, fake, batch, weight)
 
-    def _generator_loss(self, batch: Batch) -> tuple[Tensor, Figures]:
+    def _generator_loss(self, batch: Batch) -> tuple[Tensor, Metrics]:
         labels = self.synth.classes.draw(batch.uniform())
         return generator_loss(partial(self._score, labels, batch), self._fake(labels, batch))
 

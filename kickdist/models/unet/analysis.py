@@ -11,7 +11,7 @@ from kickdist.audio import LENGTH, RATE, Audio
 from kickdist.audio.resampling import resample
 from kickdist.audio.shaping import fit_length
 from kickdist.metrics.timbre import timbre
-from kickdist.models.unet.curves import SECONDS, Curves
+from kickdist.models.unet.curves import SECONDS, Splines
 from kickdist.models.unet.pitch import fit_pitch
 from kickdist.models.unet.settings import UNetSettings
 from kickdist.models.unet.style import FLOOR, PITCH_POINTS, Style, to_envelope
@@ -75,8 +75,8 @@ def _analytic(audio: Audio) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _curves(points: int, samples: int) -> Curves:
-    return Curves(points, samples)
+def _curves(points: int, samples: int) -> Splines:
+    return Splines(points, samples)
 
 
 def _tensor(values: np.ndarray | tuple[float, ...]) -> torch.Tensor:

@@ -9,8 +9,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import LENGTH, RATE
-from kickdist.models.tables import Tables
-from kickdist.models.unet.curves import Curves
+from kickdist.models.unet.curves import Splines
+from kickdist.nn.buffers import ConstantBuffers
 
 CENTRES_HZ = 160 * 1.5 ** np.arange(13)
 """Up to 21 kHz. Each band reaches to the centres beside it, and their powers add up to the whole."""
@@ -30,7 +30,7 @@ def _responses(size: int) -> np.ndarray:
     return np.cos(np.pi / 2 * distance) * (np.abs(distance) < 1)
 
 
-class BandMeter(Tables):
+class BandMeter(ConstantBuffers):
     responses: Tensor  # [bands, bins]
     overlap: Tensor  # [bands, noise bands]: the share of a band of noise that each band measures
 
@@ -39,7 +39,7 @@ class BandMeter(Tables):
         shared = responses**2 @ responses.T**2
         super().__init__(responses=responses, overlap=(shared / shared.sum(0))[:, TONAL_BANDS:])
         self.spans = [np.flatnonzero(response)[[0, -1]].tolist() for response in responses]
-        self.curves = Curves(points, FRAMES)
+        self.curves = Splines(points, FRAMES)
 
     def forward(self, audio: Tensor) -> Tensor:
         """Power, [batch, bands, points], of whole sounds at any rate."""
@@ -61,7 +61,7 @@ class BandMeter(Tables):
         return self.overlap @ torch.exp(2 * levels)
 
 
-class Noise(Tables):
+class Noise(ConstantBuffers):
     noises: Tensor  # [noise bands, LENGTH], each a seamless loop of unit power
     entries: Tensor  # how far the noise has taken over from the click
     clicks: Tensor
@@ -73,7 +73,7 @@ class Noise(Tables):
         entries = np.sin(np.pi / 2 * cycles / CLICK_CYCLES) ** 2
         clicks = np.sqrt(2 * (1 - entries**2)) * np.sin(2 * np.pi * cycles)
         super().__init__(noises=noises / noises.std(1, keepdims=True), entries=entries, clicks=clicks)
-        self.curves = Curves(points, LENGTH)
+        self.curves = Splines(points, LENGTH)
 
     def forward(self, levels: Tensor, seeds: Sequence[int]) -> Tensor:
         """[batch, LENGTH] from the logarithms of RMS levels, [batch, noise bands, points]."""

@@ -5,7 +5,7 @@ from scipy.interpolate import BSpline
 from torch import Tensor
 
 from kickdist.audio import LENGTH, RATE
-from kickdist.models.tables import Tables
+from kickdist.nn.buffers import ConstantBuffers
 
 SECONDS = LENGTH / RATE
 KNEE_SECONDS = 0.012
@@ -14,7 +14,7 @@ DEGREE = 2
 """The lowest that has no corners, which would click."""
 
 
-class Curves(Tables):
+class Splines(ConstantBuffers):
     """B-splines of `points` numbers, sampled at `samples` even times."""
 
     basis: Tensor  # [points, samples]

@@ -17,7 +17,7 @@ from kickdist.data import layering
 from kickdist.data.cache import cached_rows
 from kickdist.data.corpus import Corpus
 from kickdist.data.parallel import spread
-from kickdist.data.pool import Choice
+from kickdist.data.pool import LayerPair
 from kickdist.data.store import Samples
 from kickdist.metrics import timbre
 from kickdist.models.unet.analysis import analyse
@@ -43,12 +43,12 @@ _meter = lru_cache(maxsize=1)(BandMeter)
 class _Job(NamedTuple):
     spans: list[list[int]]
     """Where its sound is in the store, or its two layers."""
-    choice: Choice | None = None
+    choice: LayerPair | None = None
     seed: tuple[int, int] | None = None
     """None leaves the sound as it is."""
 
 
-class Examples:
+class AnalysedExamples:
     """The sounds as they are come first, and then the variants."""
 
     def __init__(self, corpus: Corpus, config: UNetConfig) -> None:
@@ -74,7 +74,9 @@ class Examples:
 
 
 def _analyse(corpus: Corpus, config: UNetConfig, count: int) -> Iterator[np.ndarray]:
-    choices = layering.Examples(corpus, config.layering, config.seed).choices if count > len(corpus) else {}
+    choices = (
+        layering.ExampleSampler(corpus, config.layering, config.seed).choices if count > len(corpus) else {}
+    )
     random = np.random.default_rng(config.seed)
     jobs = [_Job([span]) for span in corpus.spans.tolist()]
     for row, index in enumerate(np.resize(random.permutation(len(corpus)), count - len(corpus))):

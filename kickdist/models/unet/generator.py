@@ -7,12 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from kickdist.metrics.timbre import FEATURES
-from kickdist.models.blocks import full_precision
 from kickdist.models.unet.bands import NOISE_BANDS
-from kickdist.models.unet.curves import SECONDS, Curves
+from kickdist.models.unet.curves import SECONDS, Splines
 from kickdist.models.unet.network import WaveUNet
 from kickdist.models.unet.settings import UNetSettings
 from kickdist.models.unet.style import CENTRE_HZ, FLOOR, OCTAVES, PITCH_POINTS, Style, to_amplitude
+from kickdist.nn.blocks import full_precision
 
 TONE_CHANNELS = 5
 FEATURE_GAIN = 4.0
@@ -33,8 +33,8 @@ class Output(NamedTuple):
 class Generator(nn.Module):
     def __init__(self, settings: UNetSettings) -> None:
         super().__init__()
-        self.envelopes = Curves(settings.envelope_points, settings.samples)
-        self.pitches = Curves(PITCH_POINTS, settings.samples) if settings.tone else None
+        self.envelopes = Splines(settings.envelope_points, settings.samples)
+        self.pitches = Splines(PITCH_POINTS, settings.samples) if settings.tone else None
         self.unet = WaveUNet(1 + len(FEATURES) + TONE_CHANNELS * settings.tone, settings)
         self.noise = None
         if width := settings.noise_width:

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.models.batch_norm import GroupedBatchNorm
-from kickdist.models.convolutions import MIN_CHANNELS, FoldedConv
 from kickdist.models.unet.settings import UNetSettings
+from kickdist.nn.batch_norm import GroupedBatchNorm
+from kickdist.nn.convolutions import MIN_CHANNELS, FoldedConv
 
 TAPS = 5
 LAYERS_PER_DOUBLING = 3

@@ -8,15 +8,15 @@ from torch import Tensor
 
 from kickdist.data.corpus import Corpus
 from kickdist.metrics.timbre import FEATURES
-from kickdist.models.batch_norm import calibrating
 from kickdist.models.unet.bands import BandMeter
-from kickdist.models.unet.examples import Examples
+from kickdist.models.unet.examples import AnalysedExamples
 from kickdist.models.unet.losses import HIGH_FROM_HZ, level_loss, stft_loss
 from kickdist.models.unet.network import NORM_GROUP
 from kickdist.models.unet.settings import UNetConfig
 from kickdist.models.unet.style import Style
 from kickdist.models.unet.synth import UNetSynth
-from kickdist.recipe import Batch, Figures, Recipe, Step
+from kickdist.nn.batch_norm import calibrating
+from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.synth import Synth
 
 CALIBRATION_EXAMPLES = 64
@@ -41,7 +41,7 @@ class UNetRecipe(Recipe):
 
     def prepare(self, corpus: Corpus) -> None:
         self.meter.to(self.synth.device)
-        self.examples = Examples(corpus, self.config)
+        self.examples = AnalysedExamples(corpus, self.config)
         self.synth.prior.fit(torch.from_numpy(self.examples.styles()), len(corpus))
 
     def step(self, step: Step) -> None:
@@ -58,7 +58,7 @@ class UNetRecipe(Recipe):
     def _style(self, measured: Tensor) -> Style:
         return self.synth.prior.scaled(Style.split(measured, self.config.model))
 
-    def _loss(self, batch: Batch) -> tuple[Tensor, Figures]:
+    def _loss(self, batch: Batch) -> tuple[Tensor, Metrics]:
         measured, real, powers = map(batch.tensor, self.examples.take(batch.integers(self.examples.count)))
         style, objective = self._style(measured), self.objective
         jitter = objective.feature_jitter * batch.normal(len(FEATURES))

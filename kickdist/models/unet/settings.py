@@ -5,8 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from kickdist.audio import LENGTH, RATE
-from kickdist.config import Config
-from kickdist.settings import Settings
+from kickdist.config import Config, Settings
 
 
 class UNetSettings(Settings):

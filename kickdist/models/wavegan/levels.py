@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.audio import LENGTH
-from kickdist.models.blocks import full_precision
+from kickdist.nn.blocks import full_precision
 
 WINDOW = 512
 """Samples, 12 ms: short enough to tell the click from the body."""

@@ -11,10 +11,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.models.convolutions import FoldedConv, LongFilter, Resampler
-from kickdist.models.critic_layers import leaky_relu, phase_shuffle
 from kickdist.models.wavegan.levels import LEVELS, BandLevels
 from kickdist.models.wavegan.settings import WaveGanSettings
+from kickdist.nn.convolutions import FoldedConv, LongFilter, Resampler
+from kickdist.nn.critic_layers import leaky_relu, phase_shuffle
 
 STRIDES = (2, 4, 4, 4, 4, 4)
 """Of each layer, counted from the audio."""

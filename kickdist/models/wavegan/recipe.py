@@ -7,12 +7,12 @@ from torch import Tensor
 
 from kickdist.audio import RATE
 from kickdist.data.corpus import Corpus
-from kickdist.data.layering import Examples
-from kickdist.models.gan import draw_shifts
-from kickdist.models.wasserstein import WassersteinRecipe
+from kickdist.data.layering import ExampleSampler
 from kickdist.models.wavegan.networks import FIRST_LAYERS, GROWTH, LAST_STAGE, SHUFFLED_LAYERS, Critic
 from kickdist.models.wavegan.settings import WaveGanConfig
 from kickdist.models.wavegan.synth import WaveGanSynth
+from kickdist.nn.gan import draw_shifts
+from kickdist.nn.wasserstein import WassersteinRecipe
 from kickdist.recipe import Batch, Step
 
 
@@ -32,7 +32,7 @@ class WaveGanRecipe(WassersteinRecipe):
         return self.config.optimiser.adam(name, self.networks[name])
 
     def prepare(self, corpus: Corpus) -> None:
-        self.examples = Examples(corpus, self.config.layering, self.config.seed)
+        self.examples = ExampleSampler(corpus, self.config.layering, self.config.seed)
 
     def _real(self, step: Step, batch: Batch) -> Tensor:
         """Training sounds at the stage's rate, blended during an α-fade as the generator's are."""

@@ -2,10 +2,10 @@
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from kickdist.models.convolutions import Upsampling
-from kickdist.models.gan import GanConfig
-from kickdist.models.wasserstein import WassersteinSettings
-from kickdist.settings import Settings
+from kickdist.config import Settings
+from kickdist.nn.convolutions import Upsampling
+from kickdist.nn.gan import GanConfig
+from kickdist.nn.wasserstein import WassersteinSettings
 
 
 class WaveGanSettings(Settings):

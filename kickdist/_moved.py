@@ -1,0 +1,70 @@
+"""Keeps the import paths of release 0.1 working, for the modules that have moved."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+HOMES = {
+    "kickdist.configuration": "kickdist.models.presets",
+    "kickdist.data.settings": "kickdist.config",
+    "kickdist.latent": "kickdist.inference.latent",
+    "kickdist.latent.likeness": "kickdist.inference.latent.inversion_loss",
+    "kickdist.latent.survey": "kickdist.inference.latent.fitting",
+    "kickdist.latent.tools": "kickdist.inference.latent.controls",
+    "kickdist.listening": "kickdist.evaluation.listening",
+    "kickdist.modelfile": "kickdist.models.modelfile",
+    "kickdist.models.batch_norm": "kickdist.nn.batch_norm",
+    "kickdist.models.blocks": "kickdist.nn.blocks",
+    "kickdist.models.convolutions": "kickdist.nn.convolutions",
+    "kickdist.models.critic_layers": "kickdist.nn.critic_layers",
+    "kickdist.models.dense": "kickdist.nn.dense",
+    "kickdist.models.fast.banded": "kickdist.ddsp.banded",
+    "kickdist.models.fast.bands": "kickdist.ddsp.bands",
+    "kickdist.models.fast.critic": "kickdist.ddsp.critic",
+    "kickdist.models.fast.heads": "kickdist.ddsp.heads",
+    "kickdist.models.fast.instrument": "kickdist.ddsp.instrument",
+    "kickdist.models.fast.layout": "kickdist.ddsp.layout",
+    "kickdist.models.fast.quality_loss": "kickdist.ddsp.quality_loss",
+    "kickdist.models.fast.recipe": "kickdist.ddsp.recipe",
+    "kickdist.models.fast.settings": "kickdist.ddsp.settings",
+    "kickdist.models.fast.sketch": "kickdist.ddsp.decimated",
+    "kickdist.models.fast.generator": "kickdist.models.fast.synth",
+    "kickdist.models.fast.variants": "kickdist.ddsp.variants",
+    "kickdist.models.fast.views": "kickdist.ddsp.features",
+    "kickdist.models.fast.voices": "kickdist.ddsp.voices",
+    "kickdist.models.fast.witness": "kickdist.ddsp.witness",
+    "kickdist.models.gan": "kickdist.nn.gan",
+    "kickdist.models.ndm.atlas": "kickdist.models.ndm.class_pca",
+    "kickdist.models.spectra": "kickdist.nn.spectra",
+    "kickdist.models.steering": "kickdist.nn.steering",
+    "kickdist.models.tables": "kickdist.nn.buffers",
+    "kickdist.models.wasserstein": "kickdist.nn.wasserstein",
+    "kickdist.reports.run_report": "kickdist.training.report",
+    "kickdist.settings": "kickdist.config",
+    "kickdist.synthesis": "kickdist.inference",
+    "kickdist.synthesis.coherence": "kickdist.evaluation.coherence",
+    "kickdist.synthesis.evaluation": "kickdist.evaluation.evaluate",
+    "kickdist.synthesis.export": "kickdist.export.writing",
+    "kickdist.tomlfile": "kickdist.config.toml",
+    "kickdist.training.evaluation": "kickdist.training.evaluator",
+    "kickdist.training.plateau": "kickdist.nn.plateau",
+}
+
+
+def home_of(name: str) -> str:
+    """Where a module is today. It moves with its package, unless it has a line of its own."""
+    package, _, module = name.rpartition(".")
+    return HOMES.get(name) or (f"{home_of(package)}.{module}" if package else name)
+
+
+class MovedModules(MetaPathFinder, Loader):
+    """Gives the very module under its old name, and loads nothing until that is asked for."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if home_of(name) != name else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(home_of(module.__name__))

@@ -1,0 +1,175 @@
+"""Layers that turn hidden units into curves. Their form is what keeps decays smooth and glides clear."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from kickdist.audio import RATE
+from kickdist.ddsp import layout
+from kickdist.ddsp.layout import ATTACK, TONE_POINTS
+from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.dense import Dense, row_by_row
+
+HEAD_GAIN = 0.3
+"""Heads start close to their priors."""
+SILENT = -18.0
+"""The least natural logarithm of a level: -156 dB. Lower ones make denormals, which are slow on a CPU."""
+GATE_HOLD_SECONDS = 0.08
+PITCH_CEILING = {0.004: 10000.0, 0.02: 1350.0}
+"""Seconds → Hz. Under it, a tone's second harmonic does not alias in the attack or in the body."""
+
+
+def bounded(x: Tensor, limit: float | Tensor) -> Tensor:
+    """`x` kept within ±`limit`, so gently that a gradient always leads back."""
+    limit = limit if isinstance(limit, Tensor) else x.new_full((), limit)
+    return x * limit / torch.hypot(x, limit)
+
+
+def _cosines(length: int, count: int) -> np.ndarray:
+    """[count, length] cosines, weaker the faster they ripple."""
+    order = np.arange(min(count, length))[:, None]
+    return np.cos(np.pi * order * (np.arange(length) + 0.5) / length) / np.sqrt(1 + order)
+
+
+class CurveHead(ConstantBuffers):
+    """[batch, count, points] of raw values that vary smoothly along a curve and from one to the next."""
+
+    basis: Tensor
+
+    def __init__(self, width: int, count: int, points: int, detail: int) -> None:
+        """`detail` is the number of ways in which the curves can differ from each other."""
+        super().__init__(basis=np.kron(_cosines(count, detail), _cosines(points, max(points * 2 // 5, 1))))
+        self.shape = (-1, count, points)
+        self.head = Dense(width, len(self.basis), HEAD_GAIN)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        product = torch.mm if self.training else row_by_row
+        return product(self.head(hidden), self.basis).view(self.shape)
+
+
+class Falls(ConstantBuffers):
+    """[batch, count, points] of positive steps, within a factor of e^`reach` of `prior`."""
+
+    prior: Tensor
+
+    def __init__(self, width: int, count: int, prior: np.ndarray, reach: float = 5) -> None:
+        super().__init__(prior=prior)
+        self.reach = reach
+        self.speed = CurveHead(width, count, len(prior), detail=2)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        return bounded(self.speed(hidden), self.reach).exp() * self.prior
+
+
+def _decay(points: int, time_constant: float) -> np.ndarray:
+    return np.diff(layout.point_seconds(points), prepend=0) / time_constant
+
+
+class Gate(ConstantBuffers):
+    """One level curve that starts at 1 and only falls: a decay, and a moment at which the sound ends."""
+
+    log_seconds: Tensor
+
+    def __init__(self, width: int, *, decay_seconds: float, end_seconds: float) -> None:
+        seconds = layout.point_seconds(TONE_POINTS)
+        super().__init__(log_seconds=np.log(seconds / end_seconds + 1e-6))
+        # It holds during the attack. Otherwise a saturated tone under a plunging gate passes for a clean one.
+        released = seconds**2 / (seconds**2 + GATE_HOLD_SECONDS**2)
+        self.falls = Falls(width, 1, _decay(TONE_POINTS, decay_seconds) * released, reach=3)
+        self.ending = Dense(width, 2, HEAD_GAIN)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        end, steepness = self.ending(hidden).split(1, dim=1)
+        end = bounded(end, 2.5)
+        closed = functional.softplus((self.log_seconds - end) * (4 + 20 * steepness.sigmoid()))
+        return (-self.falls(hidden)[:, 0].cumsum(-1) - closed).clamp(SILENT).exp()
+
+
+class Levels(ConstantBuffers):
+    """Level curves that are free for about `free_seconds` and can hardly do anything but fall after it."""
+
+    start: Tensor
+    freedom: Tensor
+
+    def __init__(
+        self,
+        width: int,
+        count: int,
+        points: int,
+        *,
+        start_db: float,
+        decay_seconds: float,
+        free_seconds: float,
+    ) -> None:
+        super().__init__(
+            start=np.array(start_db * math.log(10) / 20),
+            freedom=1 / (1 + (layout.point_seconds(points) / free_seconds) ** 2),
+        )
+        self.offset = CurveHead(width, count, 1, detail=5)
+        self.shape = CurveHead(width, count, points, detail=4)
+        self.falls = Falls(width, count, _decay(points, decay_seconds))
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        free = self.start + self.offset(hidden) + self.shape(hidden) * self.freedom
+        return (free - self.falls(hidden).cumsum(-1)).clamp(SILENT, 6).exp()
+
+
+class Tones(ConstantBuffers):
+    """Sine tones, each of which glides down to a settled pitch."""
+
+    settled: Tensor
+    ceiling: Tensor
+
+    def __init__(
+        self,
+        width: int,
+        settled_hz: Sequence[float],
+        *,
+        octaves: float,
+        start_db: float,
+        decay_seconds: float,
+    ) -> None:
+        """A tone settles within `octaves` of its `settled_hz`."""
+        count, seconds = len(settled_hz), layout.point_seconds(TONE_POINTS)
+        super().__init__(
+            settled=np.log(settled_hz)[:, None],
+            ceiling=np.interp(seconds, list(PITCH_CEILING), np.log(list(PITCH_CEILING.values()))),
+        )
+        # Before training a tone starts 1.4 octaves up and is half way down after 15 ms.
+        above = 1 / (1 + seconds / 0.015)
+        self.glide = Falls(width, count, -np.diff(above, append=above[-1]), reach=4)
+        self.tuning_range = octaves * math.log(2)
+        self.tuning = Dense(width, count, HEAD_GAIN / 2)
+        self.phase = Dense(width, count, HEAD_GAIN)
+        self.level = Levels(
+            width, count, TONE_POINTS, start_db=start_db, decay_seconds=decay_seconds, free_seconds=0.06
+        )
+
+    def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Pitch curves in Hz, level curves and starting phases."""
+        above = self.glide(hidden).flip(-1).cumsum(-1).flip(-1)
+        settled = self.settled + bounded(self.tuning(hidden)[..., None] / 2, self.tuning_range)
+        pitch = settled + bounded(above, (self.ceiling - settled).clamp(min=0.1))
+        return pitch.exp(), self.level(hidden), self.phase(hidden)
+
+
+class Click(ConstantBuffers):
+    """A free waveform under a decay. Before training it starts at -30 dB and lasts about 3 ms."""
+
+    fall: Tensor
+    window: Tensor
+
+    def __init__(self, width: int) -> None:
+        samples = np.arange(ATTACK)
+        super().__init__(fall=samples / RATE / 0.003, window=layout.attack_window(samples))
+        self.waveform = Dense(width, ATTACK)
+        self.envelope = Dense(width, 2, HEAD_GAIN)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        level, speed = bounded(self.envelope(hidden), 6).split(1, dim=1)
+        envelope = (level - 3.5 - speed.exp() * self.fall).clamp(SILENT).exp()
+        return self.waveform(hidden) * envelope * self.window

@@ -1,0 +1,38 @@
+"""A differentiable stand-in for the parts of Q that a listener hears as flaws in a kick's tail."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kickdist.audio import LENGTH, RATE
+from kickdist.ddsp import layout
+from kickdist.ddsp.instrument import Patch, SparseRenderer
+from kickdist.ddsp.layout import AIR_BANDS
+from kickdist.nn.buffers import ConstantBuffers
+
+HOP = 128
+TAIL_SECONDS = 0.03
+"""Before this, anything goes."""
+
+
+class QualityLoss(ConstantBuffers):
+    """Reads the patch and not the waveform, where a swell and a stray tone are plain to see."""
+
+    tail: Tensor
+
+    def __init__(self) -> None:
+        samples = np.arange(0, LENGTH, HOP)
+        super().__init__(tail=1 - layout.fade(samples, int(TAIL_SECONDS * RATE), int(TAIL_SECONDS * RATE)))
+        self.moments = SparseRenderer(samples)
+
+    def forward(self, patch: Patch) -> Tensor:
+        """[batch]: like Q1, how much the level swells again; like Q4, how much is not the fundamental."""
+        tones, gate = patch.level @ self.moments.curve, patch.gate @ self.moments.curve
+        rumble = patch.noise[:, :-AIR_BANDS] @ self.moments.noise_curve
+        level = gate * torch.tanh(tones[:, 0] * patch.drive)
+        level = level / (level.amax(1, keepdim=True) + 1e-9)
+        swell = (level.diff().relu() * self.tail[1:]).sum(1)
+        weight = gate.square() * self.tail
+        fundamental = (tones[:, 0].square() * weight).sum(1)
+        stray = ((tones[:, 2:].square().sum(1) + 2 * rumble.square().sum(1)) * weight).sum(1)
+        return swell + torch.sqrt(stray / (fundamental + stray + 1e-12) + 1e-3)

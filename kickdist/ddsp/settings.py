@@ -1,0 +1,53 @@
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+
+from kickdist.config import Settings
+from kickdist.nn.gan import GanConfig
+
+
+class FastSettings(Settings):
+    latent_size: PositiveInt = 32
+    """Numbers in a latent vector."""
+    width: PositiveInt = 256
+    """Units in each of the generator's layers."""
+    depth: PositiveInt = 1
+    """Residual blocks that each stage adds to the generator."""
+    partials: PositiveInt = 1
+    """Tones besides the fundamental and its second harmonic."""
+    critic_width: PositiveInt = 256
+    """Units in each of the critic's layers."""
+    critic_depth: NonNegativeInt = 1
+    """Residual blocks in the critic."""
+
+
+class ObjectiveSettings(Settings):
+    penalty_weight: NonNegativeFloat = 25.0
+    """γ of the R1 and R2 gradient penalties."""
+    penalty_every: PositiveInt = 4
+    """The penalties are applied once in this many steps, that many times as strongly."""
+    quality_weight: NonNegativeFloat = 0.1
+    """Weight of a differentiable stand-in for Q in the generator's loss."""
+    variety_weight: NonNegativeFloat = 20.0
+    """Weight of the witness, which draws the generator towards kinds of sound that it makes too rarely."""
+    spectral_weight: NonNegativeFloat = 0.6
+    """How strongly the critic sees band levels; 0 leaves it the envelope and the waveform."""
+    envelope_weight: NonNegativeFloat = 3.0
+    """How strongly the critic sees the envelope of the low end."""
+    waveform_weight: NonNegativeFloat = 1.0
+    """How strongly the critic sees the first 116 ms of the waveform."""
+
+
+class VariantSettings(Settings):
+    count: PositiveInt = 4096
+    """Variants that stand in for the training sounds, rounded so that each has as many: 1 to 128."""
+    pitch_semitones: float = Field(1.0, ge=0, le=12)
+    """Standard deviation of a variant's transposition."""
+    tilt_db: float = Field(2.0, ge=0, le=12)
+    """Standard deviation of the change in a variant's highs."""
+    decay_db: float = Field(2.0, ge=0, le=12)
+    """Standard deviation of the change in a variant's tail."""
+
+
+class FastConfig(GanConfig):
+    model: FastSettings = FastSettings()
+    objective: ObjectiveSettings = ObjectiveSettings()
+    variants: VariantSettings = VariantSettings()

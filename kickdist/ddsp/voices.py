@@ -1,0 +1,73 @@
+"""From a hidden vector for each stage to a patch for the instrument."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from kickdist.ddsp import layout
+from kickdist.ddsp.heads import HEAD_GAIN, Click, CurveHead, Gate, Levels, Tones, bounded
+from kickdist.ddsp.instrument import Patch
+from kickdist.ddsp.layout import AIR_BANDS, NOISE_POINTS, TONE_POINTS
+from kickdist.ddsp.settings import FastSettings
+from kickdist.nn.dense import Dense
+
+
+def learning_from(first: int, stage: int) -> torch.set_grad_enabled:
+    """A block that gets no gradient before stage `first`, not even zeros.
+
+    Adam would count those as steps taken, and then start with a jolt.
+    """
+    return torch.set_grad_enabled(torch.is_grad_enabled() and stage >= first)
+
+
+class Voices(nn.Module):
+    """A new stage leaves the earlier voices as they are, so at α = 0 it sounds like the one before."""
+
+    def __init__(self, settings: FastSettings) -> None:
+        super().__init__()
+        width = settings.width
+        # The figures describe an untrained generator's sound: a plain, quiet-topped kick.
+        # Sub-bass
+        self.fundamental = Tones(width, [55.0], octaves=3, start_db=0, decay_seconds=0.15)
+        self.gate = Gate(width, decay_seconds=0.6, end_seconds=0.5)
+        # Body
+        partials_hz = np.geomspace(200, 600, settings.partials, endpoint=False).tolist()
+        self.partials = Tones(width, partials_hz, octaves=1.4, start_db=-26, decay_seconds=0.03)
+        self.harmonic = Levels(width, 1, TONE_POINTS, start_db=-20, decay_seconds=0.15, free_seconds=0.06)
+        self.harmonic_phase = Dense(width, 1)
+        self.drive = Dense(width, 1, HEAD_GAIN)
+        bands = len(layout.NOISE_CENTRES_HZ)
+        self.noise = Levels(width, bands, NOISE_POINTS, start_db=-40, decay_seconds=0.03, free_seconds=0.02)
+        # Attack and air
+        self.click = Click(width)
+        self.air = CurveHead(width, AIR_BANDS, NOISE_POINTS, detail=3)
+
+    def forward(self, hidden: Sequence[Tensor], stage: int, alpha: float) -> Patch:
+        sub, body, attack = hidden
+        pitch_hz, level, phase = self.fundamental(sub)
+
+        with learning_from(1, stage):
+            partial_hz, partial_level, partial_phase = self.partials(body)
+            harmonic_level = level * torch.tanh(self.harmonic(body)) / 2
+            harmonic_phase = 2 * phase + self.harmonic_phase(body)
+            drive = bounded(self.drive(body), 2)
+            noise = self.noise(body)
+
+        with learning_from(2, stage):
+            click = self.click(attack)
+            # The air carries on from the body's noise, so that the spectrum has no seam between them.
+            reach = torch.linspace(0.1, 1, AIR_BANDS, device=noise.device)[:, None]
+            air = noise[:, -AIR_BANDS:] * bounded(self.air(attack) * reach, 8).exp()
+
+        body_weight, attack_weight = (layout.stage_weight(index, stage, alpha) for index in (1, 2))
+        return Patch(
+            pitch_hz=torch.cat([pitch_hz, 2 * pitch_hz, partial_hz], 1),
+            level=torch.cat([level, harmonic_level * body_weight, partial_level * body_weight], 1),
+            phase=torch.cat([phase, harmonic_phase, partial_phase], 1),
+            gate=self.gate(sub),
+            drive=0.5 * (drive * body_weight).exp(),
+            click=click * attack_weight,
+            noise=torch.cat([noise[:, :-AIR_BANDS] * body_weight, air * attack_weight], 1),
+        )

@@ -1,0 +1,1 @@
+"""Judging models: against real sounds, by their knobs, and by ear."""

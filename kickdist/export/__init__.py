@@ -1,0 +1,1 @@
+"""Names and tags for sounds that leave as files."""

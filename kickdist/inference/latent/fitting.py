@@ -1,0 +1,161 @@
+"""Fitting the latent tools to a trained synth, from its own sounds alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from kickdist.audio import LENGTH, Audio
+from kickdist.audio.shaping import one_shot
+from kickdist.config import LatentSettings
+from kickdist.inference.latent.controls import LatentControls, class_names
+from kickdist.inference.latent.encoder import train_encoder
+from kickdist.inference.latent.labelling import choose
+from kickdist.inference.latent.space import Fader, Space
+from kickdist.metrics.embedding import embed
+from kickdist.metrics.timbre import FEATURES, timbre
+from kickdist.metrics.traits import traits
+from kickdist.synth import CLASS, LatentSynth
+
+FIRST_SEED = 2**31
+"""Far from the seeds that people type, and on which the tools are judged."""
+RENDER_BATCH = 16
+MOST_AXES = 128
+LEAST_SPREAD = 1e-4
+"""Relative to the first axis. Less is rounding."""
+RIDGE = 8.0
+"""Regressions act as if they had also seen this many sounds in which nothing depends on the style."""
+TIMBRE_SHARE = 0.5
+"""Of the sounds, for the slow timbral features."""
+SOUNDS_PER_PROBE = 16
+"""Faders are tried on one sound in so many."""
+PROBE_STEP = 1.0
+AXES_PER_FADER = 2
+"""Some principal axes do one thing to one sound and the opposite to the next, so more are tried than kept."""
+LEAST_TRAIT_SPREAD = 0.01
+"""A trait that hardly varies must not be magnified into a label."""
+
+
+@dataclass(frozen=True)
+class _Sample:
+    synth: LatentSynth
+    styles: np.ndarray  # [n, size]
+    labels: np.ndarray  # [n]
+
+    def sounds(self, styles: np.ndarray) -> Iterator[Audio]:
+        """One-shots, a batch at a time. Row i always has the same noise."""
+        for start in range(0, len(styles), RENDER_BATCH):
+            some = torch.tensor(styles[start : start + RENDER_BATCH], device=self.synth.device)
+            seeds = range(FIRST_SEED + start, FIRST_SEED + start + len(some))
+            raw = self.synth.synthesise(
+                some.unflatten(1, (len(self.synth.layers), -1)), seeds, [{}] * len(some)
+            )
+            yield np.stack([one_shot(sound) for sound in raw.float().cpu().numpy()])
+
+    def within_class(self, values: np.ndarray) -> np.ndarray:
+        """The first rows' `values`, less the mean of their class."""
+        labels = self.labels[: len(values)]
+        return values - _class_means(values, labels)[labels]
+
+
+@torch.no_grad()
+def fit_controls(synth: LatentSynth, settings: LatentSettings) -> LatentControls:
+    sample = _draw(synth, settings.sounds)
+    centres = _class_means(sample.styles, sample.labels)
+    axes = principal_axes(sample.styles - centres.mean(0), MOST_AXES)
+    nothing = axes[:0]
+    space = Space(centres, axes, nothing, nothing, nothing, nothing)
+    space = replace(
+        space, class_reading=_reading(sample.styles - space.mean, np.eye(len(centres))[sample.labels])
+    )
+
+    needs_encoder = synth.encode(torch.linspace(1, 0, LENGTH, device=synth.device)[None]) is None
+    needs_knobs = settings.timbre and not any(control.name in FEATURES for control in synth.controls)
+    timbre_count = max(round(TIMBRE_SHARE * len(sample.styles)), 2 * len(centres)) * needs_knobs
+    embeddings: list[np.ndarray] = []
+    features: list[Sequence[float]] = []
+    for sounds in sample.sounds(sample.styles if needs_encoder else sample.styles[:timbre_count]):
+        embeddings += list(embed(sounds)) if needs_encoder else []
+        features += [_timbre(sound) for sound in sounds[: timbre_count - len(features)]]
+    if needs_knobs:
+        space = _with_knobs(space, sample, np.array(features))
+    if settings.faders:
+        space = _with_faders(space, sample, settings)
+    if not needs_encoder:
+        return LatentControls(synth, space, None)
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(0)
+        spreads = np.linalg.norm(axes, axis=1)
+        return LatentControls(
+            synth, space, train_encoder(np.array(embeddings), space.coordinates(sample.styles), spreads)
+        )
+
+
+def principal_axes(offsets: np.ndarray, most: int) -> np.ndarray:
+    """[axes, size], widest first, each as long as the standard deviation of `offsets` along it."""
+    variances, directions = np.linalg.eigh(offsets.T.astype(np.float64) @ offsets / len(offsets))
+    spreads = np.sqrt(variances.clip(1e-12))[::-1][:most]
+    axes = spreads[:, None] * directions.T[::-1][:most]
+    return axes[spreads >= LEAST_SPREAD * spreads[0]].astype(np.float32)
+
+
+def _draw(synth: LatentSynth, count: int) -> _Sample:
+    """The classes take turns."""
+    names = class_names(synth)
+    classes = max(len(names), 1)
+    labels = np.arange(max(count, 2 * classes)) % classes
+    seeds = range(FIRST_SEED, FIRST_SEED + len(labels))
+    styles = synth.styles(seeds, [{CLASS: names[label]} if names else {} for label in labels])
+    return _Sample(synth, styles.flatten(1).float().cpu().numpy(), labels)
+
+
+def _class_means(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return np.stack([values[labels == label].mean(0) for label in range(labels.max() + 1)])
+
+
+def _timbre(sound: Audio) -> Sequence[float]:
+    return timbre(sound) if sound.any() else [0.0] * len(FEATURES)
+
+
+def _reading(offsets: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """[targets, size]: a ridge regression along as many principal axes as the sounds support."""
+    axes = principal_axes(offsets, min(MOST_AXES, max(len(offsets) // 8, targets.shape[1])))
+    whitening = axes / np.square(axes).sum(1, keepdims=True)
+    slopes = (targets - targets.mean(0)).T @ (offsets @ whitening.T) / (len(offsets) + RIDGE)
+    return (slopes @ whitening).astype(np.float32)
+
+
+def _with_knobs(space: Space, sample: _Sample, features: np.ndarray) -> Space:
+    features = sample.within_class(features)
+    # Clipped, so that a few freak sounds do not set the directions.
+    standardised = (features / (features.std(0) + 1e-6)).clip(-3, 3)
+    reading = _reading(sample.within_class(sample.styles[: len(features)]), standardised)
+    offsets = sample.within_class(sample.styles)
+    return replace(space, timbre_reading=reading, timbre_pull=(reading @ offsets.T) @ offsets / len(offsets))
+
+
+def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Space:
+    """Principal axes within the classes, so that a fader changes a sound and not its kind."""
+    axes = principal_axes(sample.within_class(sample.styles), AXES_PER_FADER * settings.faders)
+    probes = sample.styles[: max(len(sample.styles) // SOUNDS_PER_PROBE, 2)]
+
+    def measure(move: np.ndarray) -> np.ndarray:
+        return np.concatenate([traits(each) for each in sample.sounds(probes + move)])
+
+    spreads = measure(0 * axes[0]).std(0) + LEAST_TRAIT_SPREAD
+
+    def changes(move: np.ndarray) -> np.ndarray:
+        return (measure(PROBE_STEP * move) - measure(-PROBE_STEP * move)) / spreads
+
+    chosen = choose(np.stack([changes(axis) for axis in axes]), settings.faders)
+    faders = [Fader(f"fader{number}", each.trait, each.agreement) for number, each in enumerate(chosen, 1)]
+    moves = [each.sign * axes[each.axis] for each in chosen]
+    layers = sample.synth.layers
+    for layer in layers if settings.layer_faders and len(layers) > 1 else ():
+        mask = np.repeat([each == layer for each in layers], axes.shape[1] // len(layers))
+        for fader, move in zip(faders[: len(chosen)], moves[: len(chosen)] * mask, strict=True):
+            (part,) = choose(changes(move)[None], 1)
+            faders.append(Fader(f"{fader.name}.{layer}", part.trait, part.agreement, layer))
+            moves.append(part.sign * move)
+    return replace(space, faders=tuple(faders), fader_moves=np.stack(moves))

@@ -1,0 +1,73 @@
+"""How far apart two one-shots are, with a gradient. Level and polarity make no difference."""
+
+import numpy as np
+import torch
+from scipy import signal
+from torch import Tensor
+from torch.nn import functional
+
+from kickdist.audio import RATE
+from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.spectra import mel_filters
+
+FLOOR_POWER = 1e-8
+"""-80 dB, where a full-scale sine has 0 dB."""
+MEL_SIZE, MEL_HOP, MEL_BANDS = 1024, 256, 64
+ATTACK_SIZE, ATTACK_HOP, ATTACK_BANDS, ATTACK_SAMPLES = 128, 32, 12, 1024
+BASS_DECIMATION, BASS_SIZE, BASS_HOP, BASS_BINS = 16, 256, 32, 40
+"""Windows of 93 ms, up to 430 Hz."""
+ATTACK_WEIGHT = 0.15
+BASS_WEIGHT = 200.0
+
+
+class InversionLoss(ConstantBuffers):
+    mel: Tensor
+    mel_window: Tensor
+    attack_mel: Tensor
+    attack_window: Tensor
+    bass_window: Tensor
+
+    def __init__(self) -> None:
+        sizes = {"mel_window": MEL_SIZE, "attack_window": ATTACK_SIZE, "bass_window": BASS_SIZE}
+        super().__init__(
+            mel=_peaking_at_one(mel_filters(MEL_BANDS, MEL_SIZE, RATE)).T,
+            attack_mel=_peaking_at_one(mel_filters(ATTACK_BANDS, ATTACK_SIZE, RATE)).T,
+            **{name: signal.get_window("hann", size) * 4 / size for name, size in sizes.items()},
+        )
+
+    def log_mel(self, sounds: Tensor) -> Tensor:
+        """[batch, frames, bands] in dB. The mean gap between two of these is their *log-mel distance*."""
+        return _decibels(_power(_at_full_scale(sounds), self.mel_window, MEL_HOP) @ self.mel)
+
+    def forward(self, sounds: Tensor) -> Tensor:
+        """[batch, size], whose absolute differences add up to the log-mel distance and two more terms.
+
+        Mel frames are too long to place a click, and their bands too wide to follow a kick's pitch.
+        """
+        sounds = _at_full_scale(sounds)
+        attack = _power(sounds[:, :ATTACK_SAMPLES], self.attack_window, ATTACK_HOP) @ self.attack_mel
+        bass = _power(functional.avg_pool1d(sounds, BASS_DECIMATION), self.bass_window, BASS_HOP)
+        views = (
+            self.log_mel(sounds),
+            ATTACK_WEIGHT * _decibels(attack),
+            BASS_WEIGHT * (bass[..., :BASS_BINS] + FLOOR_POWER) ** 0.3,
+        )
+        return torch.cat([view.flatten(1) / view[0].numel() for view in views], 1)
+
+
+def _peaking_at_one(filters: np.ndarray) -> np.ndarray:
+    return filters / filters.max(1, keepdims=True)
+
+
+def _at_full_scale(sounds: Tensor) -> Tensor:
+    return sounds / (sounds.abs().amax(1, keepdim=True) + 1e-9)
+
+
+def _power(sounds: Tensor, window: Tensor, hop: int) -> Tensor:
+    frames = functional.pad(sounds, (len(window) // 2, 0)).unfold(1, len(window), hop)
+    spectrum = torch.fft.rfft(frames * window)
+    return spectrum.real.square() + spectrum.imag.square()
+
+
+def _decibels(power: Tensor) -> Tensor:
+    return 10 * torch.log10(power + FLOOR_POWER)

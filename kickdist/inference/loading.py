@@ -1,0 +1,92 @@
+"""Finding a model by name or path, and rebuilding it."""
+
+# os.path answers where Path raises for a locked folder, and makes a path absolute without following links.
+# ruff: noqa: PTH100, PTH112
+
+import os
+from pathlib import Path
+
+import torch
+from pydantic import ValidationError
+
+from kickdist.config import Config
+from kickdist.errors import KickdistError
+from kickdist.inference.latent.controls import LatentControls
+from kickdist.inference.model import Model
+from kickdist.models.modelfile import BEST_MODEL, SUFFIX, ModelFile, damaged, read_model
+from kickdist.models.registry import system_of
+from kickdist.recipe import System
+from kickdist.synth import LatentSynth, Synth
+
+BUNDLED = Path(__file__).parent.parent / "bundled"
+
+
+def load(model: str | os.PathLike[str] = "kick") -> Model:
+    """Load a bundled model by name, a model file, or the best model of a run or search folder."""
+    path = find_model(model)
+    file = read_model(path)
+    system, config = _system_and_config(path, file)
+    with torch.random.fork_rng(devices=[]):  # Building a network draws its initial weights.
+        synth = system.synth(config, file.classes)
+    try:
+        synth.load_state_dict(file.weights)
+    except RuntimeError as error:
+        raise damaged(path, f"its weights do not fit the {config.preset} network it describes") from error
+    synth.stage, synth.alpha = file.stage, file.alpha
+    name = Path(os.path.abspath(path)).parent.name if path.name == BEST_MODEL else path.stem
+    synth.eval().requires_grad_(False)
+    return Model(name, file.checksum, synth, config, file.facts, file.classes, _tools(path, file, synth))
+
+
+def bundled_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUNDLED.glob(f"*{SUFFIX}"))}
+
+
+def is_audio_folder(source: str) -> bool:
+    """Whether `source` is a folder that stands for no model: not a bundled name, a run or a search."""
+    if source in bundled_models() or not os.path.isdir(source):
+        return False
+    return not any(os.path.lexists(Path(source, sign)) for sign in (BEST_MODEL, "config.toml"))
+
+
+def find_model(model: str | os.PathLike[str]) -> Path:
+    """The model file that `model` stands for. A bundled name wins over a folder of that name."""
+    bundled = bundled_models()
+    if isinstance(model, str) and model in bundled:
+        return bundled[model]
+    path = Path(model)
+    if os.path.isdir(path):
+        if not os.path.lexists(path / BEST_MODEL):
+            raise KickdistError(f"{path} holds no {BEST_MODEL}. Give a run that has been evaluated once.")
+        return path / BEST_MODEL
+    if not os.path.lexists(path):
+        names = f", or a bundled model ({', '.join(bundled)})" if bundled else ""
+        raise KickdistError(f"There is no model at {path}. Give a model file or a run folder{names}.")
+    return path
+
+
+def _tools(path: Path, file: ModelFile, synth: Synth) -> LatentControls | None:
+    if file.latent is None or not isinstance(synth, LatentSynth):
+        return None
+    try:
+        with torch.random.fork_rng(devices=[]):
+            return LatentControls.restore(synth, *file.latent)
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise damaged(path, "its latent tools do not fit its network") from error
+
+
+def _system_and_config(path: Path, file: ModelFile) -> tuple[System, Config]:
+    preset = str(file.config.get("preset"))
+    try:
+        system = system_of(preset)
+    except KickdistError as error:
+        raise KickdistError(f"{path} needs the unknown preset {preset!r}. Upgrade kickdist.") from error
+    try:
+        return system, system.config.model_validate(file.config)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        setting = ".".join(map(str, problem["loc"]))
+        raise KickdistError(
+            f"{path} is damaged or from a newer kickdist: its setting {setting!r} is refused "
+            f"({problem['msg']}). Upgrade kickdist, or copy the file again."
+        ) from error

@@ -1,0 +1,57 @@
+"""From the raw candidates for a request to its one finished sound."""
+
+from dataclasses import dataclass, replace
+
+from kickdist.audio import RATE, Audio
+from kickdist.audio.resampling import resample
+from kickdist.inference.finishing import finish
+from kickdist.inference.request import Request
+from kickdist.inference.tuning import tune
+from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
+from kickdist.metrics.notes import note_hz
+from kickdist.metrics.quality import quality
+
+INAUDIBLE_DB = -80.0
+"""Artefacts below this level cost nothing."""
+Q_PER_DB = 0.02
+"""Hiss at -55 dB costs 0.5, about the gap in Q between a typical real kick and a poor one."""
+
+
+@dataclass(frozen=True)
+class Sound:
+    """A finished sound and how it came about."""
+
+    audio: Audio
+    request: Request
+    candidate: int
+    """The seed that gives this sound without best-of."""
+    missed_note: bool = False
+    """A note was asked for, but the sound has no pitch to tune and is left as it was."""
+
+
+def select(request: Request, raw: Audio) -> Sound:
+    """Finish and tune `raw`, one row for each of `request.candidates`, and keep the best."""
+    sounds = (_prepare(request, seed, audio) for seed, audio in zip(request.candidates, raw, strict=True))
+    if request.best_of == 1:
+        best = next(sounds)
+    else:
+        best = min(sounds, key=lambda sound: (sound.missed_note, flaws(sound.audio)))
+    if request.rate == RATE:
+        return best
+    # Finished again, because resampling moves the peak and rings past the end.
+    return replace(best, audio=finish(resample(best.audio, RATE, request.rate), request.rate))
+
+
+def flaws(audio: Audio) -> float:
+    """Q plus a cost for audible tail noise and steady tones, which Q does not hear. Lower is better."""
+    excess_db = sum(max(0.0, level(audio) - INAUDIBLE_DB) for level in (tail_noise_db, steady_tone_db))
+    return float(quality(audio, RATE).q + Q_PER_DB * excess_db)
+
+
+def _prepare(request: Request, seed: int, raw: Audio) -> Sound:
+    audio = finish(raw)
+    if request.note is None:
+        return Sound(audio, request, seed)
+    if (tuned := tune(audio, note_hz(request.note))) is None:
+        return Sound(audio, request, seed, missed_note=True)
+    return Sound(finish(tuned), request, seed)

@@ -1,0 +1,48 @@
+"""The models that come with the package."""
+
+import numpy as np
+import pytest
+
+import kickdist
+from kickdist.evaluation.evaluate import evaluate
+from kickdist.inference.loading import bundled_models
+from kickdist.metrics.artefacts import tail_noise_db
+
+
+@pytest.fixture(scope="module")
+def kick():
+    return kickdist.load()
+
+
+def test_bundled_models_are_small():
+    assert 0 < max(path.stat().st_size for path in bundled_models().values()) <= 8e6
+
+
+def test_generate_needs_no_model(cli, tmp_path):
+    assert cli("generate", "--out", tmp_path).status == 0
+    assert len(list(tmp_path.glob("kick-*.wav"))) == 16
+
+
+@pytest.mark.parametrize(
+    ("name", "samples"),
+    [
+        ("kick", [[0.7195, 0.4199, 0.0088], [0.3992, -0.1978, -0.1718], [0.414, -0.6667, 0.4952]]),
+        ("kit", [[0.143, 0.3441, -0.3276], [0.055, -0.0753, 0.0721], [0.0215, -0.16, 0.0263]]),
+    ],
+)
+def test_seeds_keep_their_sounds(name, samples):
+    """Users note seeds down, so only new weights may change these samples."""
+    np.testing.assert_allclose(kickdist.load(name).generate(3)[:, [40, 400, 2000]], samples, atol=1e-3)
+
+
+def test_its_kicks_are_clean(kick):
+    sounds = kick.generate(64)
+    assert np.median([kickdist.quality(sound).q for sound in sounds]) < 1
+    assert np.median([tail_noise_db(sound) for sound in sounds]) < -80
+
+
+def test_its_kicks_are_like_its_training_kicks_but_not_copies(shared):
+    row = evaluate(["kick"], shared / "drums/train/kick")[0]
+    assert row["kad"] < 1
+    assert min(row["precision"], row["coverage"]) > 0.85
+    assert row["copies"] < 0.1
