@@ -41,9 +41,9 @@ def onset(audio: Audio) -> int:
     return int(np.argmax(level >= ONSET_LEVEL * level.max())) if level.size else 0
 
 
-def one_shot(audio: Audio) -> Audio:
-    """One sound as models see it: float32 [LENGTH], starting at its onset, with a peak of 1."""
-    return normalise(fit_length(audio[onset(audio) :])).astype(np.float32, copy=False)
+def one_shot(audio: Audio, length: int = LENGTH) -> Audio:
+    """One sound as models see it: float32 [length], starting at its onset, with a peak of 1."""
+    return normalise(fit_length(audio[onset(audio) :], length)).astype(np.float32, copy=False)
 
 
 def without_padding(audio: Audio) -> Audio:

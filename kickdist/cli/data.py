@@ -12,17 +12,23 @@ app = new_app("Check, layer or download samples.")
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Folder of samples, searched recursively.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are in the way.")]
+Seconds = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="Length to cut the sounds to, as in training.", show_default="0.74"),
+]
 
 
 @app.command()
 def check(
     folder: Folder,
     everything: Annotated[bool, typer.Option("--all", help="List every file of each finding.")] = False,
+    seconds: Seconds = None,
 ) -> None:
     """Show what training would use of a folder, and what it would skip."""
+    from kickdist.audio import length_of
     from kickdist.data.checking import check_folder
 
-    check_folder(folder, print, everything)
+    check_folder(folder, print, everything, length_of(seconds))
 
 
 @app.command()
@@ -40,9 +46,11 @@ def layer(
     allpass: Annotated[bool, typer.Option("--allpass", help="Turn the phase of the lower layer.")] = False,
     level_db: Annotated[float, typer.Option(help="Change the upper layer's level by up to this.")] = 0,
     decay: Annotated[float, typer.Option(help="Damp the upper layer by up to this, from 0 to 1.")] = 0,
+    seconds: Seconds = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write new kicks that join the low end of one to the top of another."""
+    from kickdist.audio import length_of
     from kickdist.config import LayeringSettings
     from kickdist.data.exporting import write_layered
 
@@ -55,7 +63,7 @@ def layer(
         level_db=level_db,
         decay=decay,
     )
-    paths = write_layered(folder, out, count, settings, seed, overwrite)
+    paths = write_layered(folder, out, count, settings, seed, overwrite, length_of(seconds))
     typer.echo(f"Wrote {len(paths)} layered sounds to {out}.", err=True)
 
 

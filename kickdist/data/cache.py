@@ -16,7 +16,7 @@ from kickdist import __version__
 from kickdist.errors import KickdistError
 from kickdist.files import cache_folder, replacing
 
-CACHE_FORMAT = 1
+CACHE_FORMAT = 2
 """Raise this when reading, shaping, layering or Q changes between releases."""
 
 
@@ -31,7 +31,7 @@ def cache_key(*parts: object) -> str:
 
 
 @contextmanager
-def claimed_entry(source: str, state: object) -> Iterator[Path]:
+def claimed_entry(source: object, state: object) -> Iterator[Path]:
     """Lock the cache folder for `source` as it is in `state`. Those beside it, for other states, then go."""
     home = cache_folder().absolute() / "corpora" / digest(source)
     entry = home / cache_key(state)

@@ -7,17 +7,19 @@ import numpy as np
 
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.finding import list_files
-from kickdist.data.corpus import Corpus, require_sounds
+from kickdist.data.corpus import Corpus, cut_warning, require_sounds
 from kickdist.data.store import folder_store, names_within
 
 NAMES_SHOWN = 10
 """For each finding. Skipped files are always listed in full."""
 
 
-def check_folder(folder: Path, show: Callable[[str], object], everything: bool = False) -> None:
+def check_folder(
+    folder: Path, show: Callable[[str], object], everything: bool = False, length: int = LENGTH
+) -> None:
     """Pass each line of the summary to `show`. Then stop if the folder has too little to train on."""
     listing = list_files(folder)
-    store = folder_store(folder, names_within(folder, listing.audio))
+    store = folder_store(folder, names_within(folder, listing.audio), length)
     corpus = Corpus.of(store)
     limit = None if everything else NAMES_SHOWN
 
@@ -36,7 +38,7 @@ def check_folder(folder: Path, show: Callable[[str], object], everything: bool =
             limit,
         ),
         *_section(
-            f"Cut short at {LENGTH / RATE:.2f} s",
+            f"Cut short at {length / RATE:.2f} s",
             [f"{file.name}: {file.seconds:.2f} s" for file in used if file.cut_short],
             limit,
         ),
@@ -50,6 +52,8 @@ def check_folder(folder: Path, show: Callable[[str], object], everything: bool =
     ):
         show(_printable(line))
     require_sounds(folder, store.records)
+    if warning := cut_warning(corpus, adjustable=True):
+        show(_printable(warning))
 
 
 def _section(title: str, entries: list[str], limit: int | None) -> Iterator[str]:

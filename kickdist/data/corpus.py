@@ -1,6 +1,7 @@
 """A folder of samples as a sequence of one-shots with classes."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import LENGTH, MAX_SECONDS, RATE, Audio
 from kickdist.audio.finding import find_audio
 from kickdist.data.cache import cache_key, cached_array, digest
 from kickdist.data.parallel import spread
@@ -29,6 +30,10 @@ MIN_SOUNDS = 2 * MIN_VALIDATION
 LOOSE_CLASS = "other"
 """The class of files that lie beside the sub-folders."""
 SECONDS_PER_QUALITY = 0.01
+MANY_CUT, MIN_CUT = 0.25, 2
+"""The share and number of a class that must be cut for a warning. Most packs have a few long sounds."""
+HELD_SHARE = 0.95
+"""Share of a class that the advised length holds whole, so that one outlier does not decide it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,19 +55,24 @@ class Corpus:
         lengths = np.array([record.samples for record in records], np.int64)
         return cls(records, labels, classes, store.samples, np.c_[lengths.cumsum() - lengths, lengths])
 
+    @property
+    def length(self) -> int:
+        """Samples in each one-shot."""
+        return self.samples.length
+
     def __len__(self) -> int:
         return len(self.records)
 
     def __getitem__(self, index: int) -> Audio:
-        """float32 [LENGTH], starting at its onset, with a peak of 1."""
+        """float32 [length], starting at its onset, with a peak of 1."""
         return self.samples.read(*self.spans[index])
 
     def __iter__(self) -> Iterator[Audio]:
         return (self[index] for index in range(len(self)))
 
     def take(self, indices: Iterable[int]) -> Audio:
-        """float32 [n, LENGTH]."""
-        return np.array([self[index] for index in indices], np.float32).reshape(-1, LENGTH)
+        """float32 [n, length]."""
+        return np.array([self[index] for index in indices], np.float32).reshape(-1, self.length)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -71,7 +81,7 @@ class Corpus:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the sounds and their classes, the same wherever the folder is."""
+        """A hash of the files in use and their classes, the same wherever the folder is."""
         return digest([record.checksum for record in self.records], self.labels.tolist(), self.classes)
 
     def qualities(self) -> np.ndarray:
@@ -107,16 +117,40 @@ class Corpus:
         return self.subset(np.flatnonzero(~held)), self.subset(np.flatnonzero(held))
 
 
-def load_corpus(folder: Path | None, *, minimum: int = MIN_SOUNDS) -> Corpus:
+def load_corpus(folder: Path | None, *, length: int = LENGTH, minimum: int = MIN_SOUNDS) -> Corpus:
     """The usable sounds under `folder`, or the demo corpus for None. The log names all that is left out."""
     if folder is None:
-        corpus = Corpus.of(demo_store())
+        corpus = Corpus.of(demo_store(length))
         log.info("No data folder was given, so the demo corpus of %d synthetic kicks is used.", len(corpus))
         return corpus
-    store = folder_store(folder, names_within(folder, find_audio(folder)))
-    _log_findings(folder, store.records)
+    store = folder_store(folder, names_within(folder, find_audio(folder)), length)
+    _log_findings(folder, store.records, length)
     require_sounds(folder, store.records, minimum)
     return Corpus.of(store)
+
+
+def cut_warning(corpus: Corpus, *, adjustable: bool) -> str | None:
+    """What to say if many sounds of any class are cut audibly. `adjustable`: whether --seconds applies."""
+    counts, needed = [], 0.0
+    for label, members in corpus.members().items():
+        records = [corpus.records[index] for index in members]
+        shots = [record for record in records if not record.likely_loop]
+        if (cut := sum(record.cut_short for record in shots)) >= max(MANY_CUT * len(records), MIN_CUT):
+            kind = f"in {corpus.classes[label]!r}" if corpus.classes else "sounds"
+            counts.append(f"{cut} of {len(records)} {kind}")
+            audible = np.quantile([record.audible for record in shots], HELD_SHARE, method="higher")
+            needed = max(needed, math.ceil(10 * audible / RATE) / 10)
+    if not counts:
+        return None
+    if not adjustable:
+        advice = "This preset cannot make longer ones"
+    elif needed <= MAX_SECONDS:
+        advice = f"--seconds {needed:g} would hold at least {HELD_SHARE:.0%} of the sounds whole"
+    elif corpus.length < MAX_SECONDS * RATE:
+        advice = f"--seconds {MAX_SECONDS}, which is the most, would hold more of them"
+    else:
+        advice = "No model can make longer ones"
+    return f"Cut audibly at {corpus.length / RATE:.2f} s: {', '.join(counts)}. {advice}."
 
 
 def require_sounds(folder: Path, records: Sequence[Record], minimum: int = MIN_SOUNDS) -> None:
@@ -134,7 +168,7 @@ def require_sounds(folder: Path, records: Sequence[Record], minimum: int = MIN_S
     raise KickdistError(message)
 
 
-def _log_findings(folder: Path, records: Sequence[Record]) -> None:
+def _log_findings(folder: Path, records: Sequence[Record], length: int) -> None:
     for record in records:
         if record.problem:
             log.warning("Skipped %s: %s.", folder / record.name, record.problem)
@@ -142,7 +176,7 @@ def _log_findings(folder: Path, records: Sequence[Record]) -> None:
             log.warning("%s ends early. Using the part that is there.", folder / record.name)
     counts = {
         "duplicates used once": sum(record.duplicate_of is not None for record in records),
-        f"cut to {LENGTH / RATE:.2f} s": sum(record.used and record.cut_short for record in records),
+        f"cut to {length / RATE:.2f} s": sum(record.used and record.cut_short for record in records),
         "likely loops": sum(record.used and record.likely_loop for record in records),
     }
     if findings := "; ".join(f"{finding}: {count}" for finding, count in counts.items() if count):

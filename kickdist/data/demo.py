@@ -5,20 +5,22 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.random import Generator
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import RATE, Audio
 from kickdist.audio.filters import highpass, lowpass
 from kickdist.audio.shaping import fade_out, normalise, one_shot
 
 DEMO_VERSION = 2
 """Raise this when the sounds change: caches and the fingerprints of runs depend on it."""
 KICKS_PER_STYLE = 40
+SAMPLES = 32768
+"""Each kick has died away by then. A corpus of another length pads or cuts it, as it would a file."""
 
 MEMBRANE_MODES = np.array([1.0, 1.594, 2.136, 2.296, 2.653, 2.918, 3.156, 3.501])
 """Frequencies of an ideal round drumhead, as multiples of its lowest."""
 RUMBLE_HZ = 12
 """Below any fundamental: a high-pass here removes only the offset that a fast sweep leaves."""
 
-_SECONDS = np.arange(LENGTH) / RATE
+_SECONDS = np.arange(SAMPLES) / RATE
 
 
 def demo_kicks() -> Iterator[tuple[str, Audio]]:
@@ -26,7 +28,7 @@ def demo_kicks() -> Iterator[tuple[str, Audio]]:
     for index, (style, synthesise) in enumerate(sorted(STYLES.items())):
         for number in range(1, KICKS_PER_STYLE + 1):
             kick = highpass(synthesise(np.random.default_rng([index, number])), RUMBLE_HZ, order=1)
-            yield f"{style}-{number:02}.wav", one_shot(fade_out(kick, LENGTH // 4))
+            yield f"{style}-{number:02}.wav", one_shot(fade_out(kick, SAMPLES // 4), SAMPLES)
 
 
 def _boom(random: Generator) -> Audio:
@@ -109,7 +111,7 @@ def _decay(seconds: float, hold: float = 0.0) -> Audio:
 
 
 def _noise(random: Generator, low_hz: float, high_hz: float) -> Audio:
-    return normalise(lowpass(highpass(random.standard_normal(LENGTH), low_hz, order=2), high_hz, order=2))
+    return normalise(lowpass(highpass(random.standard_normal(SAMPLES), low_hz, order=2), high_hz, order=2))
 
 
 def _saturate(audio: Audio, drive: float) -> Audio:

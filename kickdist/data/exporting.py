@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from kickdist import __version__
-from kickdist.audio import Audio
+from kickdist.audio import LENGTH, Audio
 from kickdist.audio.shaping import fade_out, without_padding
 from kickdist.audio.writing import write_wav
 from kickdist.config import LayeringSettings
 from kickdist.data.corpus import Corpus, load_corpus
+from kickdist.data.demo import SAMPLES
 from kickdist.data.pool import LayerPair, vet_pool
 from kickdist.data.store import demo_store
 from kickdist.errors import KickdistError
@@ -28,10 +29,16 @@ MIN_POOL = 32
 
 
 def write_layered(
-    folder: Path, out: Path, count: int, settings: LayeringSettings, seed: int, overwrite: bool = False
+    folder: Path,
+    out: Path,
+    count: int,
+    settings: LayeringSettings,
+    seed: int,
+    overwrite: bool = False,
+    length: int = LENGTH,
 ) -> list[Path]:
     """Write up to `count` different layered sounds from `folder`. Classes keep their sub-folders."""
-    corpus = load_corpus(folder, minimum=2)
+    corpus = load_corpus(folder, length=length, minimum=2)
     choices = _choose(corpus, count, settings, seed)
     paths = []
     for number, choice in enumerate(choices, 1):
@@ -48,7 +55,7 @@ def write_layered(
 
 def write_demo(out: Path, overwrite: bool = False) -> list[Path]:
     """Write the demo corpus."""
-    corpus = Corpus.of(demo_store())
+    corpus = Corpus.of(demo_store(SAMPLES))
     paths = [out / name for name in corpus.names]
     if not overwrite:
         refuse_to_overwrite(paths)

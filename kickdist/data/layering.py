@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from kickdist.audio import LENGTH, Audio
+from kickdist.audio import Audio
 from kickdist.config import LayeringSettings
 from kickdist.data.corpus import Corpus
 from kickdist.data.layers import layer
@@ -30,8 +30,8 @@ class ExampleSampler:
         self._seed = seed
 
     def draw(self, keys: np.ndarray) -> tuple[Audio, np.ndarray]:
-        """float32 audio [n, LENGTH] and labels [n]. Each example depends on its own key alone."""
-        audio = np.empty((len(keys), LENGTH), np.float32)
+        """float32 audio [n, length] and labels [n]. Each example depends on its own key alone."""
+        audio = np.empty((len(keys), self.corpus.length), np.float32)
         labels = np.empty(len(keys), np.int64)
         for row, key in enumerate(keys):
             audio[row], labels[row] = self._example(np.random.default_rng([self._seed, int(key)]))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import RATE, Audio
 from kickdist.audio.decoding import UnreadableAudio, decode
 from kickdist.audio.reading import file_content, to_sound
 from kickdist.audio.shaping import ONSET_LEVEL, normalise, one_shot, onset, without_padding
@@ -36,7 +36,8 @@ class Record:
     """Length of the one-shot without its padding."""
     seconds: float = 0.0
     """Length of the whole sound."""
-    cut_short: bool = False
+    audible: int = 0
+    """Samples of the whole sound, from its onset until it stays 40 dB below its peak."""
     likely_loop: bool = False
     truncated: bool = False
     stamp: str = field(default="", compare=False)
@@ -46,12 +47,16 @@ class Record:
     def used(self) -> bool:
         return self.problem is None and self.duplicate_of is None
 
+    @property
+    def cut_short(self) -> bool:
+        return self.audible > self.samples
+
 
 Prepared = tuple[Record, bytes]
 """A record and its one-shot as float32 samples without padding."""
 
 
-def prepare_file(folder: Path, name: str) -> Prepared:
+def prepare_file(folder: Path, length: int, name: str) -> Prepared:
     """Prepare the file `name` in `folder`. A file without usable sound gives a record that says why."""
     try:
         content = file_content(folder / name)
@@ -59,19 +64,19 @@ def prepare_file(folder: Path, name: str) -> Prepared:
         sound = to_sound(recording, name)
     except UnreadableAudio as error:
         return Record(name, problem=error.cause), b""
-    return prepare_sound(sound, name, hashlib.sha256(content).hexdigest(), recording.truncated)
+    return prepare_sound(sound, length, name, hashlib.sha256(content).hexdigest(), recording.truncated)
 
 
-def prepare_sound(sound: Audio, name: str, checksum: str, truncated: bool = False) -> Prepared:
+def prepare_sound(sound: Audio, length: int, name: str, checksum: str, truncated: bool = False) -> Prepared:
     """Prepare a sound that is already mono at 44.1 kHz."""
-    shot = without_padding(one_shot(sound))
+    shot = without_padding(one_shot(sound, length))
     level = np.abs(normalise(sound[onset(sound) :]))
     record = Record(
         name,
         checksum=checksum,
         samples=len(shot),
         seconds=len(sound) / RATE,
-        cut_short=bool((level[LENGTH:] >= ONSET_LEVEL).any()),
+        audible=len(without_padding(level * (level >= ONSET_LEVEL))),
         likely_loop=len(level) >= LOOP_SECONDS * RATE and _count_hits(level) >= LOOP_HITS,
         truncated=truncated,
     )

@@ -38,20 +38,20 @@ class Samples:
     The file stays open, so a run carries on when another process replaces this cache entry.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, length: int) -> None:
+        self.path, self.length = path, length
         try:
             self._descriptor = os.open(path, os.O_RDONLY)
         except FileNotFoundError as error:
             raise KickdistError("The corpus changed while it was being prepared. Start again.") from error
         weakref.finalize(self, os.close, self._descriptor)
 
-    def __reduce__(self) -> tuple[type, tuple[Path]]:
-        return Samples, (self.path,)
+    def __reduce__(self) -> tuple[type, tuple[Path, int]]:
+        return Samples, (self.path, self.length)
 
     def read(self, start: int, samples: int) -> Audio:
-        """The one-shot of `samples` samples from sample `start`, padded to [LENGTH]."""
-        return fit_length(np.frombuffer(self.content(start, samples), np.float32))
+        """The one-shot of `samples` samples from sample `start`, padded to [length]."""
+        return fit_length(np.frombuffer(self.content(start, samples), np.float32), self.length)
 
     def content(self, start: int, samples: int) -> bytes:
         pages, skip = divmod(int(start) * _SAMPLE_BYTES, mmap.ALLOCATIONGRANULARITY)
@@ -73,16 +73,16 @@ def names_within(folder: Path, files: Iterable[Path]) -> list[str]:
     return [path.relative_to(folder).as_posix() for path in files]
 
 
-def folder_store(folder: Path, names: Sequence[str]) -> Store:
+def folder_store(folder: Path, names: Sequence[str], length: int) -> Store:
     """The store of the files `names` in `folder`. When some change, the others are not read again."""
     statuses = [_status(folder / name) for name in names]
 
     def prepare(entry: Path) -> Iterator[Prepared]:
         stamps = [cache_key(*each) for each in zip(names, statuses, strict=True)]
-        known = _earlier_sounds(entry)
+        known = _earlier_sounds(entry, length)
         new = [name for name, stamp in zip(names, stamps, strict=True) if stamp not in known]
         log.info("Preparing %d files in %s.", len(new), folder)
-        fresh = spread(partial(prepare_file, folder.absolute()), new, _SECONDS_PER_FILE)
+        fresh = spread(partial(prepare_file, folder.absolute(), length), new, _SECONDS_PER_FILE)
         for stamp in stamps:
             if stamp in known:
                 record, samples, start = known.pop(stamp)
@@ -92,13 +92,13 @@ def folder_store(folder: Path, names: Sequence[str]) -> Store:
                 yield replace(record, stamp=stamp), content
         next(fresh, None)  # lets the workers go
 
-    return _open(str(folder.resolve()), [names, statuses], prepare)
+    return _open(str(folder.resolve()), length, [names, statuses], prepare)
 
 
-def demo_store() -> Store:
+def demo_store(length: int) -> Store:
     """The store of the built-in kicks."""
-    prepared = (prepare_sound(kick, name, f"{name} {DEMO_VERSION}") for name, kick in demo_kicks())
-    return _open("demo", DEMO_VERSION, lambda _: prepared)
+    prepared = (prepare_sound(kick, length, name, f"{name} {DEMO_VERSION}") for name, kick in demo_kicks())
+    return _open("demo", length, DEMO_VERSION, lambda _: prepared)
 
 
 def _status(path: Path) -> object:
@@ -109,12 +109,12 @@ def _status(path: Path) -> object:
     return status.st_size, status.st_mtime_ns, os.access(path, os.R_OK)
 
 
-def _earlier_sounds(entry: Path) -> dict[str, tuple[Record, Samples, int]]:
+def _earlier_sounds(entry: Path, length: int) -> dict[str, tuple[Record, Samples, int]]:
     """By stamp, each sound in the entries that `entry` replaces, and where it starts."""
     sounds = {}
     for other in entry.parent.iterdir():
         if other.is_dir() and (records := _stored_records(other)):
-            samples, start = Samples(other / _SAMPLES), 0
+            samples, start = Samples(other / _SAMPLES, length), 0
             for record in records:
                 if record.used:
                     sounds[record.stamp] = record, samples, start
@@ -122,12 +122,12 @@ def _earlier_sounds(entry: Path) -> dict[str, tuple[Record, Samples, int]]:
     return sounds
 
 
-def _open(source: str, state: object, prepare: Callable[[Path], Iterable[Prepared]]) -> Store:
-    with claimed_entry(source, state) as entry:
+def _open(source: str, length: int, state: object, prepare: Callable[[Path], Iterable[Prepared]]) -> Store:
+    with claimed_entry([source, length], state) as entry:
         records = _stored_records(entry)
         if records is None:
             records = _build(entry, prepare(entry))
-        return Store(records, Samples(entry / _SAMPLES))
+        return Store(records, Samples(entry / _SAMPLES, length))
 
 
 def _stored_records(entry: Path) -> list[Record] | None:

@@ -27,7 +27,7 @@ def prepared(monkeypatch):
     """The names of the files that get decoded."""
     names, prepare = [], store.prepare_file
     monkeypatch.setattr(
-        store, "prepare_file", lambda folder, name: names.append(name) or prepare(folder, name)
+        store, "prepare_file", lambda *arguments: names.append(arguments[-1]) or prepare(*arguments)
     )
     return names
 
