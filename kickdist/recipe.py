@@ -69,7 +69,9 @@ class Batch:
 
     def input_gradient(self, scores: Tensor, inputs: Tensor) -> Tensor:
         """The gradient of summed `scores` by `inputs`, for a penalty. It does not underflow in fp16."""
-        (gradient,) = torch.autograd.grad(scores.float().sum() * self._loss_scale, inputs, create_graph=True)
+        total = scores.float().sum() * self._loss_scale
+        with self.full_precision():  # autocast would halve the backward of what ran forward in float32
+            (gradient,) = torch.autograd.grad(total, inputs, create_graph=True)
         return gradient.float() / self._loss_scale
 
 
