@@ -19,6 +19,9 @@ Data = Annotated[
 ]
 Steps = Annotated[int | None, typer.Option(help="Length of the run in steps.")]
 Minutes = Annotated[float | None, typer.Option(help="Length of the run in minutes.")]
+Seconds = Annotated[
+    float | None, typer.Option(help="Length of the sounds, for `fast` and `style`.", show_default="0.74")
+]
 Seed = Annotated[int | None, typer.Option(help="Seed of the weights and all draws.", show_default="0")]
 
 
@@ -33,13 +36,14 @@ def train(
     minutes: Minutes = None,
     seed: Seed = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")] = False,
+    seconds: Seconds = None,
 ) -> None:
     """Train a model. The same command again resumes it."""
     from kickdist.models.presets import resolve
     from kickdist.training.fit import fit, plan
     from kickdist.training.signals import WARNINGS
 
-    layers = setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed)
+    layers = setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed, seconds)
     settings = resolve(*layers, {"out": out} if out else {})
     if dry_run:
         print(plan(settings))
@@ -56,6 +60,7 @@ def setting_layers(
     steps: int | None,
     minutes: float | None,
     seed: int | None,
+    seconds: float | None = None,
 ) -> list[dict[str, Any]]:
     """The file, then `--set`, then the other flags: each overrides the one before."""
     from kickdist.config.toml import parse_assignment
@@ -68,6 +73,7 @@ def setting_layers(
         "train.steps": steps,
         "train.minutes": minutes,
         "seed": seed,
+        "seconds": seconds,
     }
     return [
         read_settings(config) if config else {},
