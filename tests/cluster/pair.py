@@ -114,7 +114,9 @@ def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=T
     with ExitStack() as patches:
         patches.enter_context(patch.multiple(Trainer, __init__=init, step=step))
         # Drawing the real one would take longer than the run.
-        patches.enter_context(patch("kickdist.train.refresh_report", lambda folder: folder.report.touch()))
+        patches.enter_context(
+            patch("kickdist.training.fit.refresh_report", lambda folder: folder.report.touch())
+        )
         if step_seconds:
             clock = SimpleNamespace(monotonic=lambda: step_seconds * len(seen.positions))
             patches.enter_context(patch("kickdist.training.loop.time", clock))

@@ -10,4 +10,4 @@ def kicks(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _blank_report(monkeypatch):
     """Drawing the real one, which tests/reports does, would take longer than most of these runs."""
-    monkeypatch.setattr("kickdist.train.refresh_report", lambda folder: folder.report.touch())
+    monkeypatch.setattr("kickdist.training.fit.refresh_report", lambda folder: folder.report.touch())
