@@ -1,21 +1,49 @@
 """Spectrograms and the way back, on any device and without reading from it."""
 
+from types import ModuleType
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from kickdist.errors import KickdistError
 from kickdist.nn.buffers import ConstantBuffers
 
 MOMENTUM = 0.99
 """Of the fast Griffin-Lim algorithm (Perraudin et al., 2013)."""
 
 
-class Stft(ConstantBuffers):
-    """Hann-windowed frames of `size` samples, centred on every `hop`-th sample of the zero-padded sound.
+def torchaudio_functional() -> ModuleType:
+    """Imported at first use, so that models which need no spectra generate whatever its state."""
+    try:
+        import torchaudio.functional
+    except (ImportError, OSError, RuntimeError) as error:
+        raise KickdistError(
+            f"torchaudio is missing, or was not built for torch {torch.__version__}. Install both from one "
+            "index: pip install --force-reinstall torch torchaudio"
+        ) from error
+    return torchaudio.functional
 
-    A `window` shorter than `size` interpolates the spectrum. The transform is float32 under autocast too.
+
+def spectrogram(audio: Tensor, window: Tensor, hop: int) -> Tensor:
+    """[batch, samples] → complex [batch, bins, samples // hop + 1], in float32 under autocast too.
+
+    Frames are centred on every `hop`-th sample of the zero-padded sound.
     """
+    size = len(window)
+    return torchaudio_functional().spectrogram(
+        audio.float(), 0, window, size, hop, size, power=None, normalized=False, pad_mode="constant"
+    )
+
+
+def squared_magnitude(spectrum: Tensor) -> Tensor:
+    """Several times quicker on a CPU than torchaudio's `power=2`, which goes through `abs`."""
+    return spectrum.real.square() + spectrum.imag.square()
+
+
+class Stft(ConstantBuffers):
+    """A Hann-windowed `spectrogram` and its inverse. A `window` below `size` interpolates the spectrum."""
 
     window: Tensor
 
@@ -26,12 +54,11 @@ class Stft(ConstantBuffers):
         self.size, self.hop = size, hop
 
     def forward(self, audio: Tensor) -> Tensor:
-        """[batch, samples] → complex [batch, size // 2 + 1, samples // hop + 1]."""
-        frames = functional.pad(audio.float(), (self.size // 2,) * 2).unfold(1, self.size, self.hop)
-        return torch.fft.rfft(frames * self.window).mT
+        return spectrogram(audio, self.window, self.hop)
 
     def inverse(self, spectrum: Tensor, length: int) -> Tensor:
         """The [batch, length] sound whose spectrum is nearest to `spectrum`; silent beyond its frames."""
+        # torchaudio's inverse reads from the device to check the windows' overlap.
         frames = torch.fft.irfft(spectrum.mT, self.size) * self.window
         weight = self._overlap_add(self.window.square().expand(1, frames.shape[1], -1))
         audio = (self._overlap_add(frames) / weight.clamp(min=1e-4))[:, self.size // 2 :]
@@ -44,19 +71,6 @@ class Stft(ConstantBuffers):
         for shift, piece in enumerate(pieces):
             total[:, shift : shift + frames.shape[1]] += piece
         return total.flatten(1)
-
-
-def mel_filters(bands: int, size: int, rate: int) -> np.ndarray:
-    """[bands, size // 2 + 1] triangles, evenly spaced in HTK's mel from 0 Hz to half the rate.
-
-    Each sums to 1. None is narrower than the spacing of the bins, so none is empty.
-    """
-    bin_hz = rate / size
-    edges_hz = np.geomspace(700, 700 + rate / 2, bands + 2)[:, None] - 700
-    offsets_hz = np.arange(size // 2 + 1) * bin_hz - edges_hz[1:-1]
-    widths_hz = np.maximum(np.diff(edges_hz, axis=0), bin_hz)
-    triangles = np.maximum(0, 1 - np.maximum(-offsets_hz / widths_hz[:-1], offsets_hz / widths_hz[1:]))
-    return triangles / triangles.sum(axis=1, keepdims=True)
 
 
 def griffin_lim(stft: Stft, magnitude: Tensor, length: int, iterations: int) -> Tensor:

@@ -1,8 +1,16 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import torch
+from scipy import signal
 
-from kickdist.nn.spectra import Stft, griffin_lim, mel_filters
+from kickdist import KickdistError
+from kickdist.audio import spectra
+from kickdist.audio.spectra import mel_filters
+from kickdist.inference.latent.inversion_loss import InversionLoss
+from kickdist.nn.spectra import Stft, griffin_lim
 
 
 def chirps():
@@ -18,6 +26,53 @@ def test_the_transform_is_torchs_and_its_inverse_is_exact(size, hop, window):
     )
     torch.testing.assert_close(stft(audio), expected, atol=1e-4, rtol=0)
     torch.testing.assert_close(stft.inverse(expected, 4000), audio, atol=1e-5, rtol=0)
+
+
+def test_the_numpy_transform_is_the_same_and_its_power_sums_to_the_mean_square():
+    audio, window = chirps(), signal.get_window("hann", 256)
+    found = spectra.stft(np.pad(audio.numpy(), ((0, 0), (128, 128))), window, 64)
+    np.testing.assert_allclose(found, Stft(256, 64)(audio).mT, atol=1e-4)
+    np.testing.assert_allclose(
+        spectra.power_spectrogram(np.sin(np.arange(999)), window, 64).sum(1), 0.5, 1e-3
+    )
+
+
+def test_the_transform_is_float32_under_autocast():
+    audio = chirps().bfloat16()
+    with torch.autocast("cpu", torch.bfloat16):
+        mixed = Stft(256, 64)(audio)
+    assert torch.equal(mixed, Stft(256, 64)(audio.float()))
+
+
+@pytest.mark.parametrize(
+    "failure", ["ImportError", "OSError('libcudart.so: cannot open')", "RuntimeError('different CUDA')"]
+)
+def test_a_torchaudio_that_does_not_import_gets_one_plain_line(tmp_path, monkeypatch, failure):
+    (tmp_path / "torchaudio.py").write_text(f"raise {failure}")
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("torchaudio", "torchaudio.functional"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    with pytest.raises(KickdistError, match=r"^torchaudio is missing, or was not built for .* one index.*$"):
+        Stft(256, 64)(chirps())
+
+
+def test_the_bundled_models_generate_without_torchaudio(tmp_path):
+    program = "import sys; sys.modules['torchaudio'] = None; from kickdist.cli import main; main()"
+    subprocess.run([sys.executable, "-c", program, "generate", "-n", "1", "--out", tmp_path], check=True)
+    assert len(list(tmp_path.glob("*.wav"))) == 1
+
+
+@pytest.mark.parametrize("seconds", [0.1, 8])
+def test_the_inversion_loss_leads_towards_a_sound_of_any_length(seconds):
+    time, loss = torch.arange(round(seconds * 44100))[None] / 44100, InversionLoss()
+
+    def tone(decay):
+        return torch.sin(400 * time) * torch.exp(-decay * time / seconds)
+
+    decay = torch.tensor(6.0, requires_grad=True)
+    (loss(tone(decay)) - loss(-0.5 * tone(3))).abs().sum().backward()
+    assert decay.grad > 0
+    assert (loss(tone(3)) - loss(-0.5 * tone(3))).abs().sum() < 1e-3
 
 
 @pytest.mark.parametrize("bands", [16, 512])

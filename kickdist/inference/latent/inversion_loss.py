@@ -1,4 +1,4 @@
-"""How far apart two one-shots are, with a gradient. Level and polarity make no difference."""
+"""How far apart two equally long sounds are, with a gradient. Level and polarity make no difference."""
 
 import numpy as np
 import torch
@@ -7,8 +7,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import RATE
+from kickdist.audio.spectra import mel_filters
 from kickdist.nn.buffers import ConstantBuffers
-from kickdist.nn.spectra import mel_filters
+from kickdist.nn.spectra import spectrogram, squared_magnitude
 
 FLOOR_POWER = 1e-8
 """-80 dB, where a full-scale sine has 0 dB."""
@@ -30,8 +31,8 @@ class InversionLoss(ConstantBuffers):
     def __init__(self) -> None:
         sizes = {"mel_window": MEL_SIZE, "attack_window": ATTACK_SIZE, "bass_window": BASS_SIZE}
         super().__init__(
-            mel=_peaking_at_one(mel_filters(MEL_BANDS, MEL_SIZE, RATE)).T,
-            attack_mel=_peaking_at_one(mel_filters(ATTACK_BANDS, ATTACK_SIZE, RATE)).T,
+            mel=_mel_filters(MEL_BANDS, MEL_SIZE),
+            attack_mel=_mel_filters(ATTACK_BANDS, ATTACK_SIZE),
             **{name: signal.get_window("hann", size) * 4 / size for name, size in sizes.items()},
         )
 
@@ -55,8 +56,10 @@ class InversionLoss(ConstantBuffers):
         return torch.cat([view.flatten(1) / view[0].numel() for view in views], 1)
 
 
-def _peaking_at_one(filters: np.ndarray) -> np.ndarray:
-    return filters / filters.max(1, keepdims=True)
+def _mel_filters(bands: int, size: int) -> np.ndarray:
+    """[bins, bands], each with a peak of 1."""
+    filters = mel_filters(bands, size, RATE).T
+    return filters / filters.max(0)
 
 
 def _at_full_scale(sounds: Tensor) -> Tensor:
@@ -64,9 +67,9 @@ def _at_full_scale(sounds: Tensor) -> Tensor:
 
 
 def _power(sounds: Tensor, window: Tensor, hop: int) -> Tensor:
-    frames = functional.pad(sounds, (len(window) // 2, 0)).unfold(1, len(window), hop)
-    spectrum = torch.fft.rfft(frames * window)
-    return spectrum.real.square() + spectrum.imag.square()
+    """[batch, frames, bins], without the frames that reach past the end."""
+    frames = (sounds.shape[1] - len(window) // 2) // hop + 1
+    return squared_magnitude(spectrogram(sounds, window, hop).mT[:, :frames])
 
 
 def _decibels(power: Tensor) -> Tensor:

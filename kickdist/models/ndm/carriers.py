@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from kickdist.audio.spectra import mel_filters
 from kickdist.models.ndm.mel import OneShotMel
 from kickdist.nn.buffers import ConstantBuffers
-from kickdist.nn.spectra import mel_filters
 
 POINTS = 512
 """Of a head's signal: one every 1.5 ms. The noise can start at any of them."""

@@ -7,10 +7,11 @@ import torch
 from torch import Tensor
 
 from kickdist.audio import LENGTH, RATE
+from kickdist.audio.spectra import mel_filters
 from kickdist.nn.blocks import full_precision
 from kickdist.nn.buffers import ConstantBuffers
 from kickdist.nn.convolutions import Resampler
-from kickdist.nn.spectra import Stft, griffin_lim, mel_filters
+from kickdist.nn.spectra import Stft, griffin_lim, squared_magnitude
 
 FRAMES = 64
 """Of a one-shot: one every 11.6 ms, each 46 ms long, at either rate."""
@@ -45,9 +46,8 @@ class Mel(ConstantBuffers):
     def forward(self, audio: Tensor) -> Tensor:
         with full_precision(audio):
             spectrum = self.stft(audio).mT[:, :-1]
-            # Several times quicker than `abs` on a CPU. The constant keeps the gradient of silence finite.
-            magnitude = (spectrum.real.square() + spectrum.imag.square() + 1e-14).sqrt()
-            return (magnitude @ self.filters.T).mT
+            # The constant keeps the gradient of silence finite.
+            return ((squared_magnitude(spectrum) + 1e-14).sqrt() @ self.filters.T).mT
 
 
 class OneShotMel(Mel):

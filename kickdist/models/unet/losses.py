@@ -5,6 +5,8 @@ import math
 import torch
 from torch import Tensor
 
+from kickdist.nn.spectra import spectrogram
+
 STFT_SECONDS = 0.064
 """1024 samples at 16 kHz. Frames overlap by half."""
 HIGH_FROM_HZ = 650
@@ -18,13 +20,9 @@ LOUDNESS_WEIGHT = 20.0
 def stft_loss(made: Tensor, real: Tensor, rate: int, from_hz: float = 0) -> Tensor:
     """The mean absolute difference of two batches' magnitude spectrograms."""
     size = round(STFT_SECONDS * rate)
-    window = torch.hann_window(size, device=made.device)
-
-    def magnitudes(audio: Tensor) -> Tensor:
-        spectra = torch.stft(audio, size, size // 2, window=window, pad_mode="constant", return_complex=True)
-        return spectra[:, math.floor(from_hz * size / rate) :].abs()
-
-    return (magnitudes(made) - magnitudes(real)).abs().mean()
+    window, lowest = torch.hann_window(size, device=made.device), math.floor(from_hz * size / rate)
+    made, real = (spectrogram(audio, window, size // 2)[:, lowest:].abs() for audio in (made, real))
+    return (made - real).abs().mean()
 
 
 def level_loss(made: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
