@@ -1,22 +1,23 @@
 """The VGGish embedding, which published Fréchet audio distances use. It hears 125 to 7500 Hz."""
 
+import math
 import pickle
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 from torch import Tensor, nn
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.resampling import resample
+from kickdist.audio.spectra import stft, triangular_filters
 from kickdist.errors import KickdistError
 
 WEIGHTS_URL = "https://github.com/harritaylor/torchvggish/releases/download/v0.1/vggish-10086976.pth"
 
-# The input that the published weights were trained on: 0.975 s as 96 frames of 64 mel bands.
+# The input that the published weights were trained on: a patch of 0.975 s, as 96 frames of 64 mel bands.
 VGGISH_RATE = 16000
 WINDOW, HOP, FFT_SIZE = 400, 160, 512
 FRAMES, BANDS = 96, 64
@@ -24,7 +25,7 @@ BAND_RANGE_HZ = (125, 7500)
 LOG_OFFSET = 0.01
 
 CHUNK = 16
-"""Sounds in one pass, which bounds the memory used."""
+"""Patches in one pass, which bounds the memory used."""
 
 
 class VGGish(nn.Module):
@@ -50,9 +51,10 @@ class VGGish(nn.Module):
 
     @torch.inference_mode()
     def embed(self, sounds: Audio) -> np.ndarray:
-        """[n, LENGTH] one-shots → [n, 128]."""
-        patches = torch.from_numpy(np.stack([log_mel(sound) for sound in sounds]))
-        return torch.cat([self(chunk) for chunk in patches.split(CHUNK)]).numpy()
+        """[n, samples] → [n, 128]. A sound that is longer than one patch gets the mean over its patches."""
+        patches = torch.from_numpy(np.concatenate([log_mel(sound) for sound in sounds]))
+        embeddings = torch.cat([self(chunk) for chunk in patches.split(CHUNK)])
+        return embeddings.unflatten(0, (len(sounds), -1)).mean(1).numpy()
 
 
 def load_vggish(path: Path | None = None) -> VGGish:
@@ -70,19 +72,15 @@ def load_vggish(path: Path | None = None) -> VGGish:
 
 
 def log_mel(sound: Audio) -> np.ndarray:
-    """[FRAMES, BANDS] of a one-shot, padded with silence to the length that VGGish takes."""
+    """[patches, FRAMES, BANDS] of a sound, padded with silence to a whole number of patches."""
     audio = resample(sound, RATE, VGGISH_RATE)
-    audio = np.pad(audio, (0, WINDOW + (FRAMES - 1) * HOP - len(audio)))
-    frames = sliding_window_view(audio, WINDOW)[::HOP] * signal.get_window("hann", WINDOW)
-    return np.log(np.abs(fft.rfft(frames, FFT_SIZE)) @ _mel_filters() + LOG_OFFSET).astype(np.float32)
-
-
-def _mel_filters() -> np.ndarray:
-    """[bins, BANDS]: triangles of height 1, evenly spaced on the HTK mel scale."""
-    mels = np.log1p(fft.rfftfreq(FFT_SIZE, 1 / VGGISH_RATE) / 700)
+    patches = max(1, math.ceil((len(audio) - WINDOW + HOP) / (FRAMES * HOP)))
+    audio = np.pad(audio, (0, WINDOW + (patches * FRAMES - 1) * HOP - len(audio)))
+    magnitude = np.abs(stft(audio, signal.get_window("hann", WINDOW), HOP, FFT_SIZE))
+    mels = np.log1p(fft.rfftfreq(FFT_SIZE, 1 / VGGISH_RATE) / 700)  # its triangles are straight in HTK's mel
     low, high = np.log1p(np.divide(BAND_RANGE_HZ, 700))
-    edges, spacing = np.linspace(low, high, BANDS + 2, retstep=True)
-    return (1 - np.abs(mels[:, None] - edges[1:-1]) / spacing).clip(0)
+    filters = triangular_filters(mels, np.linspace(low, high, BANDS + 2))
+    return np.log(magnitude @ filters.T + LOG_OFFSET).astype(np.float32).reshape(patches, FRAMES, BANDS)
 
 
 def _cached_weights() -> Path:

@@ -1,22 +1,24 @@
 """A spectrogram that suits drums: log frequency, sharp in pitch in the bass and in time in the treble."""
 
 import io
+import math
 from functools import cache
 
 import numpy as np
 from matplotlib import colormaps
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from PIL import Image
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.spectra import frames
 
 LOW_HZ, HIGH_HZ = 25, 20000
 ROWS = 112
-HOP = 128
+HOP, MOST_COLUMNS = 128, 512
+"""A longer sound gets a multiple of the hop, so that its picture costs no more."""
 WINDOW_CYCLES = 14
-"""A row's window is this many cycles long, within `WINDOW_SAMPLES`. Fewer would let the bass leak upward."""
-WINDOW_SAMPLES = (2 * HOP, 4096)
+"""A row's window is this many cycles long, from two hops to `SIZE`. Fewer would let the bass leak upward."""
+SIZE = 4096
 FLOOR_DB = -100
 """Low enough to show hiss at -80 dBFS, which is spread over many rows, but not 16-bit rounding."""
 COLOURS = "magma"
@@ -26,9 +28,9 @@ HZ_LABELS = {100: "100", 1000: "1k", 10000: "10k"}
 
 def spectrogram(sound: Audio) -> NDArray[np.float32]:
     """[ROWS, frames] from `FLOOR_DB` to 0, the level of a full-scale sine. The highest frequency is first."""
-    size = WINDOW_SAMPLES[1]
-    frames = sliding_window_view(np.pad(sound.astype(np.float32), (size // 2, size // 2 - 1)), size)[::HOP]
-    level = np.hypot(*np.split(_kernels() @ np.ascontiguousarray(frames).T, 2))
+    hop = HOP * math.ceil(len(sound) / (HOP * MOST_COLUMNS))
+    framed = frames(np.pad(sound.astype(np.float32), (SIZE // 2, SIZE // 2 - 1)), SIZE, hop)
+    level = np.hypot(*np.split(_kernels(hop) @ np.ascontiguousarray(framed).T, 2))
     return 20 * np.log10(np.clip(level, 10 ** (FLOOR_DB / 20), 1))
 
 
@@ -48,11 +50,11 @@ def height_of(hz: float) -> float:
 
 
 @cache
-def _kernels() -> NDArray[np.float32]:
+def _kernels(hop: int) -> NDArray[np.float32]:
     """[2 × ROWS, samples]: each row's windowed cosine, then each row's windowed sine."""
     cycles = np.geomspace(HIGH_HZ, LOW_HZ, ROWS)[:, None] / RATE  # per sample
-    time = np.arange(WINDOW_SAMPLES[1]) - WINDOW_SAMPLES[1] // 2
-    place = time / np.clip(WINDOW_CYCLES / cycles, *WINDOW_SAMPLES)
+    time = np.arange(SIZE) - SIZE // 2
+    place = time / np.clip(WINDOW_CYCLES / cycles, 2 * hop, SIZE)
     window = np.where(np.abs(place) < 0.5, np.cos(np.pi * place) ** 4, 0)
     kernels = 2 * window / window.sum(axis=1, keepdims=True) * np.exp(2j * np.pi * cycles * time)
     return np.concatenate([kernels.real, kernels.imag]).astype(np.float32)

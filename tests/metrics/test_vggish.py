@@ -10,7 +10,7 @@ from glides import TIME, glides
 
 from kickdist import KickdistError
 from kickdist.metrics.comparison import compare
-from kickdist.metrics.vggish import load_vggish, log_mel
+from kickdist.metrics.vggish import VGGish, load_vggish, log_mel
 
 LAYOUT = {
     "features.0": (64, 1, 3, 3),
@@ -58,10 +58,21 @@ def test_cached_weights_add_a_column(hub):
 
 
 def test_the_input_is_a_padded_log_mel_spectrogram():
-    patch = log_mel(np.sin(2 * np.pi * 1000 * TIME))
+    (patch,) = log_mel(np.sin(2 * np.pi * 1000 * TIME))
     assert patch.shape == (96, 64)
     assert patch[10].argmax() == 19  # (1000 - 185) mel, in steps of 39.8, less the first edge
     assert patch[-1] == pytest.approx(np.log(0.01))
+
+
+@pytest.mark.parametrize(("seconds", "patches"), [(0.1, 1), (0.975, 1), (1, 2), (8, 9)])
+def test_a_sound_of_any_length_gets_the_mean_over_its_patches(monkeypatch, seconds, patches):
+    monkeypatch.setattr(VGGish, "forward", lambda _, patches: patches.mean(1))
+    sounds = np.random.default_rng(0).normal(size=(2, round(seconds * 44100))) * [[1], [0.1]]
+    with torch.device("meta"):
+        network = VGGish()
+    assert len(log_mel(sounds[0])) == patches
+    expected = [log_mel(sound).mean((0, 1)) for sound in sounds]
+    np.testing.assert_allclose(network.embed(sounds), expected, atol=1e-4)
 
 
 def test_a_failed_download_says_what_to_do():

@@ -6,6 +6,7 @@ import pytest
 from kickdist import KickdistError
 from kickdist.metrics.quality import analyse
 from kickdist.reports.quality_plot import PlotFolder, draw
+from kickdist.reports.spectrogram import MOST_COLUMNS, spectrogram
 
 
 def test_each_panel_is_titled_with_its_score_and_the_note_is_shown():
@@ -23,6 +24,25 @@ def test_one_silent_sample_with_an_awkward_name_is_drawn(tmp_path):
     PlotFolder.plan([file], tmp_path, overwrite=False).save(file, analyse([0.0]))
     (picture,) = tmp_path.iterdir()
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("seconds", [0.1, 8])
+def test_a_sound_of_any_length_is_drawn_whole(tmp_path, seconds):
+    sound = np.random.default_rng(0).normal(size=round(seconds * 44100))
+    figure = draw(analyse(sound), "noise")
+    figure.savefig(tmp_path / "noise.png", dpi=20)
+    assert figure.axes[4].get_xlim()[1] == pytest.approx(1000 * seconds, rel=0.1)
+
+
+@pytest.mark.parametrize("seconds", [0.1, 2, 8])
+def test_a_spectrogram_of_any_length_stays_small_and_misses_no_click(seconds):
+    for place in np.linspace(0.6, 0.61, 4):
+        sound = np.zeros(round(seconds * 44100))
+        sound[round(place * len(sound))] = 1
+        treble = spectrogram(sound)[0]
+        assert len(treble) <= MOST_COLUMNS
+        assert treble.argmax() == pytest.approx(place * len(treble), abs=1.5)
+        assert treble.max() > -65
 
 
 def test_names_stay_apart_and_within_the_file_systems_limit(tmp_path):
