@@ -14,7 +14,7 @@ from kickdist.models.spectral.representations import Complex, Magnitude, Magnitu
 from kickdist.models.spectral.settings import LAST_STAGE, PganSettings, SpecGanSettings
 from kickdist.training.fit import build_recipe
 
-PRESETS = ["specgan", "pgan-magif", "pgan-complex"]
+PRESETS = ["specgan", "pgan-magif", "pgan-complex", "pgan-waveform"]
 
 
 @pytest.fixture(scope="module")
@@ -54,18 +54,30 @@ def test_the_critic_takes_what_the_generator_makes_at_every_stage(preset, flat):
     synth = recipe.synth
     for synth.stage in range(len(recipe.stages)):
         image = synth.generator(torch.randn(4, 8), synth.stage, 0.5)
-        assert image.shape[3] == 64 >> synth.halvings(synth.stage)
+        width = LENGTH if preset == "pgan-waveform" else 64
+        assert synth.grid.unpack(image).shape[3] == width >> synth.halvings(synth.stage)
         assert recipe.critic(image, synth.stage, 0.5).shape == (4,)
         assert synth.render([0], [{}]).shape == (1, LENGTH)
 
 
-def test_a_fade_starts_from_the_stage_before():
-    recipe = build_recipe(tiny(None, None, "pgan-magif"), ())
+@pytest.mark.parametrize("blocks", [True, False])
+def test_each_stage_of_a_waveform_has_twice_the_sample_rate(sounds, blocks):
+    synth = build_recipe(tiny(None, None, "pgan-waveform", model__bins_as_channels=blocks), ()).synth
+    image = synth.grid.pack(synth.representation.image(sounds))
+    assert image.shape == ((4, 512, 1, 64) if blocks else (4, 1, 1, LENGTH))
+    assert torch.equal(synth.representation.audio(synth.grid.unpack(image)), sounds)
+    coarse = synth.representation.audio(synth.grid.unpack(synth.grid.coarser(image, 2)))
+    torch.testing.assert_close(coarse, sounds.view(4, -1, 4).mean(2))
+
+
+@pytest.mark.parametrize("preset", ["pgan-magif", "pgan-waveform"])
+def test_a_fade_starts_from_the_stage_before(preset):
+    recipe = build_recipe(tiny(None, None, preset), ())
     generator, grid, latents = recipe.synth.generator, recipe.synth.grid, torch.randn(4, 8)
     coarse = generator(latents, LAST_STAGE - 1, 1.0)
-    torch.testing.assert_close(generator(latents, LAST_STAGE, 0.0), grid.up(coarse))
+    torch.testing.assert_close(generator(latents, LAST_STAGE, 0.0), grid.finer(coarse))
     torch.testing.assert_close(
-        recipe.critic(grid.up(coarse), LAST_STAGE, 0.0), recipe.critic(coarse, LAST_STAGE - 1, 1.0)
+        recipe.critic(grid.finer(coarse), LAST_STAGE, 0.0), recipe.critic(coarse, LAST_STAGE - 1, 1.0)
     )
 
 
@@ -83,7 +95,7 @@ def test_it_fits_a_tiny_corpus(tmp_path, preset):
     def missed(synth):
         real = synth.grid.pack(synth.representation.image(torch.from_numpy(corpus.take([0]))))
         made = synth.generator(synth.styles([0], [{}])[:, 0], 0, 1.0)
-        return error(made, synth.grid.down(real, synth.halvings(0)))
+        return error(made, synth.grid.coarser(real, synth.halvings(0)))
 
     before, after = (missed(trained(config, corpus, [0] * steps)[0].synth) for steps in (0, 200))
     assert after < 0.6 * before

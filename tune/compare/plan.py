@@ -24,10 +24,13 @@ DEFAULT_ENTRIES = (
     "specgan",
     "pgan-magif",
     "pgan-complex",
+    "pgan-waveform",
     "wavenet",
     "wavernn",
     "fast",
 )
+ADDED_ENTRIES = {"pgan-waveform"}
+"""Defaults that the first release lacked. A comparison that it started does not take them on unasked."""
 UNLAYERED = "-unlayered"
 """An entry is a preset, or with this ending that preset without layering."""
 DEFAULT_MINUTES = 10
@@ -81,9 +84,12 @@ class Plan(BaseModel):
                 raise KickdistError(f"For {entry}: {error}") from error
 
 
-def entry_names(words: Sequence[str]) -> list[str]:
+def entry_names(words: Sequence[str], earlier: Sequence[str] = ()) -> list[str]:
+    """Those in `words`, or else the defaults. `earlier` are the entries that the folder already has."""
     names = [name for word in words for name in word.replace(",", " ").split()]
-    return list(dict.fromkeys(names or DEFAULT_ENTRIES))
+    absent = set(DEFAULT_ENTRIES).difference(earlier)
+    defaults = [name for name in DEFAULT_ENTRIES if name in earlier or not absent <= ADDED_ENTRIES]
+    return list(dict.fromkeys(names or defaults))
 
 
 def shared_settings(assigned: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:

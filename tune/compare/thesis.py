@@ -24,6 +24,7 @@ TABLE = {
 }
 REMARKS = {
     "specgan": "very distorted; no figures",
+    "pgan-waveform": "made only a click",
     "wavenet": "made no kicks",
     "wavernn": "made no kicks",
 }

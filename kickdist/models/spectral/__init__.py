@@ -1,4 +1,4 @@
-"""GANs that draw spectrograms: SpecGAN (Donahue et al., 2019) and the PGAN of Nistal et al. (2020)."""
+"""GANs that draw a sound as an image: SpecGAN (Donahue et al., 2019) and the PGAN of Nistal et al. (2020)."""
 
 from kickdist.models.spectral.presets import PGAN_PRESETS, SPECGAN_PRESETS
 from kickdist.models.spectral.recipe import SpectralRecipe

@@ -15,8 +15,6 @@ class Grid:
     def __init__(self, settings: ImageSettings, channels: int) -> None:
         self.flat = settings.bins_as_channels
         self.channels = channels * settings.bins if self.flat else channels
-        self.factor = self.span(2)
-        """From one resolution to the next."""
         self._bins, self._frames = settings.bins, settings.frames
 
     def span(self, size: int) -> tuple[int, int]:
@@ -25,6 +23,9 @@ class Grid:
 
     def size(self, halvings: int) -> tuple[int, int]:
         return 1 if self.flat else self._bins >> halvings, self._frames >> halvings
+
+    def label(self, halvings: int) -> str:
+        return f"{self._frames >> halvings} frames"
 
     def pack(self, image: Tensor) -> Tensor:
         packed = image.flatten(1, 2)[:, :, None] if self.flat else image
@@ -38,6 +39,13 @@ class Grid:
 
     def down(self, x: Tensor, times: int = 1) -> Tensor:
         return functional.avg_pool2d(x, self.span(2**times)) if times else x
+
+    def finer(self, image: Tensor, times: int = 1) -> Tensor:
+        """A packed image as a later stage sees it. `up` and `down` are for the layers' features."""
+        return self.up(image, times)
+
+    def coarser(self, image: Tensor, times: int = 1) -> Tensor:
+        return self.down(image, times)
 
 
 class Conv(nn.Module):

@@ -50,7 +50,7 @@ class Generator(nn.Module):
             coarse, x = x, _activate(self.inner[index](_activate(self.outer[index](self.grid.up(x)))))
         image = self.to_image[stage](x).float()
         if alpha < 1 and stage > 0:
-            return torch.lerp(self.grid.up(self.to_image[stage - 1](coarse).float()), image, alpha)
+            return torch.lerp(self.grid.finer(self.to_image[stage - 1](coarse).float()), image, alpha)
         return image
 
 
@@ -75,7 +75,7 @@ class Critic(nn.Module):
         for index in reversed(range(stage)):
             x = self.grid.down(leaky_relu(self.outer[index](leaky_relu(self.inner[index](x), LEAK)), LEAK))
             if alpha < 1 and index == stage - 1:
-                x = torch.lerp(leaky_relu(self.from_image[index](self.grid.down(image)), LEAK), x, alpha)
+                x = torch.lerp(leaky_relu(self.from_image[index](self.grid.coarser(image)), LEAK), x, alpha)
         x = leaky_relu(self.last(torch.cat([x, self._spread(x)], 1)), LEAK)
         return self.score(leaky_relu(self.dense(x.flatten(1)), LEAK))[:, 0]
 

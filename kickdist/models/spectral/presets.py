@@ -1,4 +1,4 @@
-"""SpecGAN and the thesis's two progressive GANs, each in three sizes."""
+"""SpecGAN and the thesis's three progressive GANs, each in three sizes."""
 
 from typing import Any
 
@@ -85,4 +85,5 @@ def _pgan(representation: str, exponent: float, rate: float, thousands: tuple[in
 PGAN_PRESETS = {
     "pgan-magif": _pgan("magif", 1.0, 6e-4, (150, 150, 150, 160, 300)),
     "pgan-complex": _pgan("complex", 0.5, 2e-4, (200, 200, 200, 200, 300)),
+    "pgan-waveform": _pgan("waveform", 1.0, 2e-4, (200, 200, 200, 200, 300)),  # the thesis gives it no others
 }

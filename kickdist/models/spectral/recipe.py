@@ -31,7 +31,7 @@ class SpectralRecipe(WassersteinRecipe):
         )
         self.networks = {"generator": synth.generator, "critic": self.critic}
         self.batch_multiple = self.critic.group
-        self.stages = [f"{config.model.frames >> left} frames" for left in range(synth.last_stage, -1, -1)]
+        self.stages = [synth.grid.label(left) for left in range(synth.last_stage, -1, -1)]
 
     def optimiser(self, name: str) -> torch.optim.Optimizer:
         return self.config.optimiser.adam(name, self.networks[name])
@@ -46,9 +46,9 @@ class SpectralRecipe(WassersteinRecipe):
         sounds, _ = self.examples.draw(batch.integers(2**62))
         grid = self.synth.grid
         image = grid.pack(self.synth.representation.image(batch.tensor(sounds)))
-        image = grid.down(image, self.synth.halvings(step.stage))
+        image = grid.coarser(image, self.synth.halvings(step.stage))
         if step.alpha < 1 and step.stage > 0:
-            return torch.lerp(grid.up(grid.down(image)), image, step.alpha)
+            return torch.lerp(grid.finer(grid.coarser(image)), image, step.alpha)
         return image
 
     def _fake(self, step: Step, batch: Batch) -> Tensor:

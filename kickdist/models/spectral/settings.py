@@ -20,7 +20,7 @@ class ImageSettings(Settings):
     hop: int = Field(256, ge=32, le=1024)
     """Samples from one frame to the next."""
     bins_as_channels: bool = False
-    """Convolve along time alone, with every bin as a channel. That is far cheaper than an image."""
+    """Convolve along time alone, which is far cheaper. Each bin, or each sample of a hop, is a channel."""
     latent_size: PositiveInt = 8
     """Numbers in the latent vector, each from the standard normal distribution."""
     widths: Widths = (128, 64, 64, 64, 32)
@@ -55,8 +55,8 @@ class SpecGanSettings(ImageSettings):
 
 
 class PganSettings(ImageSettings):
-    representation: Literal["magif", "complex"] = "magif"
-    """Log magnitude and instantaneous frequency, or the real and imaginary parts."""
+    representation: Literal["magif", "complex", "waveform"] = "magif"
+    """Log magnitude and instantaneous frequency, the real and imaginary parts, or the samples themselves."""
     exponent: float = Field(1.0, gt=0, le=1)
     """`complex` raises magnitudes to this power. Below 1, the critic notices quiet parts too."""
 

@@ -21,7 +21,7 @@ class Generator(nn.Module):
         self.dense = nn.Linear(settings.latent_size, math.prod(self.shape))
         padding, extra = (0, TAPS // 2) if grid.flat else TAPS // 2, (0, 1) if grid.flat else 1
         self.layers = nn.ModuleList(
-            nn.ConvTranspose2d(inputs, outputs, grid.span(TAPS), grid.factor, padding, extra)
+            nn.ConvTranspose2d(inputs, outputs, grid.span(TAPS), grid.span(2), padding, extra)
             for inputs, outputs in pairwise([*settings.widths, grid.channels])
         )
         _initialise(self)
@@ -40,7 +40,7 @@ class Critic(nn.Module):
         super().__init__()
         padding = (0, TAPS // 2) if grid.flat else TAPS // 2
         self.layers = nn.ModuleList(
-            nn.Conv2d(inputs, outputs, grid.span(TAPS), grid.factor, padding)
+            nn.Conv2d(inputs, outputs, grid.span(TAPS), grid.span(2), padding)
             for inputs, outputs in pairwise([grid.channels, *reversed(settings.widths)])
         )
         self.dense = nn.Linear(settings.widths[0] * math.prod(grid.size(len(settings.widths))), 1)

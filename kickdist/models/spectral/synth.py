@@ -1,4 +1,4 @@
-"""Latent vectors in, audio out, by way of a spectrogram."""
+"""Latent vectors in, audio out, by way of an image."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,14 @@ from kickdist.models.spectral import pgan, specgan
 from kickdist.models.spectral.layers import Grid
 from kickdist.models.spectral.representations import Complex, Magnitude, MagnitudeAndFrequency, Representation
 from kickdist.models.spectral.settings import LAST_STAGE, PganConfig, SpecGanConfig
+from kickdist.models.spectral.waveform import Waveform, WaveformGrid
 from kickdist.synth import ControlValues, LatentSynth
+
+REPRESENTATIONS: dict[str, type[Representation]] = {
+    "magif": MagnitudeAndFrequency,
+    "complex": Complex,
+    "waveform": Waveform,
+}
 
 
 class SpectralSynth(LatentSynth):
@@ -25,9 +32,9 @@ class SpectralSynth(LatentSynth):
             self.grid = Grid(config.model, self.representation.channels)
             self.generator, self.last_stage = specgan.Generator(config.model, self.grid), 0
         else:
-            kind = {"magif": MagnitudeAndFrequency, "complex": Complex}[config.model.representation]
+            kind = REPRESENTATIONS[config.model.representation]
             self.representation = kind(config.model)
-            self.grid = Grid(config.model, self.representation.channels)
+            self.grid = WaveformGrid(config.model) if kind is Waveform else Grid(config.model, kind.channels)
             self.generator, self.last_stage = pgan.Generator(config.model, self.grid), LAST_STAGE
         self.stage = self.last_stage
 
@@ -36,8 +43,8 @@ class SpectralSynth(LatentSynth):
         return torch.tensor(np.stack(latents), dtype=torch.float32, device=self.device)
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        image = self.grid.up(self.generator(styles[:, 0], self.stage, self.alpha), self.halvings(self.stage))
-        return self.representation.audio(self.grid.unpack(image))
+        image = self.generator(styles[:, 0], self.stage, self.alpha)
+        return self.representation.audio(self.grid.unpack(self.grid.finer(image, self.halvings(self.stage))))
 
     def halvings(self, stage: int) -> int:
         """How often the whole image's sides are halved at `stage`."""
