@@ -14,6 +14,7 @@ _FULL = _SHARED | {
     "train.batch_size": 704,
     "train.ema_half_life": 0,
     "schedule.stage_lengths": (110, 50),
+    "objective.reduction": "sum",
     # An interval is one of the paper's epochs: 26,400 sounds in batches of 704, or of 128.
     "autoencoder_plateau.interval": 38,
     "inverter_plateau.interval": 206,

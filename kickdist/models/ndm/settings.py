@@ -1,4 +1,4 @@
-"""The Neural Drum Machine's settings. The defaults are the paper's, where it gives any."""
+"""The Neural Drum Machine's settings. But for `objective.reduction`, the defaults are the paper's."""
 
 from typing import Literal, Self
 
@@ -34,6 +34,8 @@ class ObjectiveSettings(Settings):
     """Neighbours in a batch that hold the classes in equal shares, and that batch norm and the MMD span."""
     inverter_examples: PositiveInt = 32
     """Examples of each group that the inverter trains on."""
+    reduction: Literal["mean", "sum"] = "mean"
+    """How the autoencoder's errors add up over the batch. The paper's equation 5 sums them."""
     mmd_weight: NonNegativeFloat = 10
     """Of the distance between each class's codes and the normal distribution."""
     peak_weight: NonNegativeFloat = 0
@@ -77,3 +79,8 @@ class NdmConfig(Config):
     optimiser: OptimiserSettings = OptimiserSettings()
     autoencoder_plateau: PlateauSettings = PlateauSettings()
     inverter_plateau: PlateauSettings = PlateauSettings()
+
+    @property
+    def error_weight(self) -> int:
+        """Of the autoencoder's mean errors. A sum is over the whole batch, however it is split."""
+        return self.train.batch_size if self.objective.reduction == "sum" else 1
