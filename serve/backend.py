@@ -1,5 +1,6 @@
 """What the HTTP layer needs from whatever does the computing. Nothing here knows of Ray."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,14 @@ from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from kickdist.metrics.scoring import Score
+
+UNIT_SECONDS = 2
+"""Towards the limits on a request and on a forward pass, a sound counts once for each 2 s that it begins."""
+
+
+def allowance(model: Model, limit: int) -> int:
+    """How many of the model's sounds a limit holds."""
+    return max(limit // math.ceil(model.seconds / UNIT_SECONDS), 1)
 
 
 class Refusal(Exception):

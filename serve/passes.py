@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from kickdist.audio import Audio
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
-from serve.backend import Refusal
+from serve.backend import Refusal, allowance
 
 log = logging.getLogger("kickdist.serve")
 
@@ -20,7 +20,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Rendered:
-    candidates: Audio  # [best_of, LENGTH]
+    candidates: Audio  # [best_of, length]
     pass_size: int
 
 
@@ -33,11 +33,11 @@ def render_all(jobs: Sequence[Job], batch: int) -> list[Rendered | Refusal]:
 
 
 def passes(jobs: Sequence[Job], batch: int) -> Iterator[list[Job]]:
-    """Groups of one model and at most `batch` candidates. The candidates for one sound stay together."""
+    """Groups of one model and at most its allowance of `batch`. One sound's candidates stay together."""
     for model in dict.fromkeys(job.model for job in jobs):
         group: list[Job] = []
         for job in (job for job in jobs if job.model is model):
-            if group and _size([*group, job]) > batch:
+            if group and _size([*group, job]) > allowance(model, batch):
                 yield group
                 group = []
             group.append(job)

@@ -11,7 +11,7 @@ import torch
 from ray import serve
 from threadpoolctl import threadpool_limits
 
-from kickdist.audio import LENGTH
+from kickdist.audio import RATE
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
@@ -45,7 +45,7 @@ class Replica(Worker):
         torch.set_num_threads(max(1, int(options.cpus)))
         torch.backends.cudnn.allow_tf32 = False  # with its 10 bits, a seed would not give the CPU's sound
         threadpool_limits(1, "blas")
-        quality(np.sin(np.arange(LENGTH) / 100))  # builds Q's tables before the first request
+        quality(np.sin(np.arange(RATE) / 100))  # builds Q's tables before the first request
         merged: Any = self._merged
         merged.set_max_batch_size(options.batch)
 

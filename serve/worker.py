@@ -16,7 +16,7 @@ from kickdist.inference.selection import select
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
 from kickdist.metrics.timbre import timbre
-from serve.backend import Refusal, Take, Upload, blaming
+from serve.backend import Refusal, Take, Upload, allowance, blaming
 from serve.passes import Job, Rendered, render_all
 
 
@@ -29,7 +29,7 @@ class Worker:
 
     async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]:
         """A pass's worth at a time, so that a large order takes turns with small ones."""
-        share = max(1, self.batch // requests[0].best_of)
+        share = max(1, allowance(model, self.batch) // requests[0].best_of)
         takes: list[Take] = []
         for start in range(0, len(requests), share):
             jobs = [Job(model, request) for request in requests[start : start + share]]

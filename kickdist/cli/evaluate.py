@@ -21,6 +21,12 @@ def evaluate(
         int | None, Option("-n", help="Sounds from each source. If not given: 300 a model, all of a folder.")
     ] = None,
     seed: Annotated[int, Option(help="A model's first seed; also picks a folder's files for -n.")] = 0,
+    seconds: Annotated[
+        float | None,
+        Option(
+            help="Compare this much of each sound. If not given: the longest model's, or 0.74 for folders."
+        ),
+    ] = None,
     vggish: Annotated[
         bool, Option("--vggish", help="Add FAD on VGGish. Downloads its weights once.")
     ] = False,
@@ -41,12 +47,16 @@ def evaluate(
     E3 are the shares in which the feature is greater for high than low, high than middle, middle than low.
     """
     if coherence:
-        if train or vggish or vggish_weights:
-            raise KickdistError("--coherence prints a table of its own, so leave out --train and --vggish.")
+        if train or vggish or vggish_weights or seconds is not None:
+            raise KickdistError(
+                "--coherence prints a table of its own, so leave out --train, --seconds and --vggish."
+            )
         from kickdist.evaluation.coherence import evaluate_coherence
 
         print_rows(evaluate_coherence(sources, reference, n, seed), format)
         return
     from kickdist.evaluation import evaluate as evaluation
 
-    print_rows(evaluation.evaluate(sources, reference, train, n, seed, vggish_weights or vggish), format)
+    print_rows(
+        evaluation.evaluate(sources, reference, train, n, seed, vggish_weights or vggish, seconds), format
+    )

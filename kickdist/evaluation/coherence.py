@@ -30,7 +30,7 @@ def evaluate_coherence(
     check_integer("seed", seed, 0, MAX_SEED)
     # Every model is opened before any is measured, so that a mistake shows at once.
     models = [_open(source) for source in sources]
-    corpus = load_corpus(reference, minimum=1)
+    corpus = load_corpus(reference, minimum=1, length=max(model.length for model in models))
     chosen = np.sort(np.random.default_rng(seed).permutation(len(corpus))[: n or MAX_SOUNDS])
     warn_if_few(reference, len(chosen))
     rows = []

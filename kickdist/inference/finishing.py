@@ -19,6 +19,8 @@ OFFSET_ENTRY_SECONDS = 0.003
 """The correction of an offset enters over this time, so that it adds no step."""
 ENVELOPE_SECONDS = 0.05
 """Smooths the envelope until it holds nothing above 20 Hz."""
+REST_SECONDS = 0.18
+"""The least over which an offset is measured. In less, a low note passes for one."""
 
 
 def finish(audio: Audio, rate: int = RATE) -> Audio:
@@ -41,7 +43,7 @@ def finish(audio: Audio, rate: int = RATE) -> Audio:
 def _windows(length: int, rate: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The last gives the level that a sound comes to rest at, without counting a tail that still rings."""
     fade = _rise(length, FADE_SECONDS * rate)[::-1].copy()
-    tail = np.blackman(-(-length // 4))
+    tail = np.blackman(max(-(-length // 4), min(round(REST_SECONDS * rate), length)))
     return fade, fade * _rise(length, OFFSET_ENTRY_SECONDS * rate), tail / tail.sum()
 
 

@@ -50,6 +50,15 @@ class Model:
     tools: LatentControls | None = field(default=None, repr=False)
 
     @property
+    def length(self) -> int:
+        """Samples in each sound, at 44.1 kHz."""
+        return self.synth.length
+
+    @property
+    def seconds(self) -> float:
+        return self.length / RATE
+
+    @property
     def controls(self) -> tuple[Control, ...]:
         return (*self.synth.controls, *(self.tools.space.controls if self.tools else ()))
 
@@ -101,7 +110,7 @@ class Model:
             return self._own(source)
         if isinstance(source, Integral):
             return self.locate(self.request(int(source)))
-        sound = as_one_shot(source)
+        sound = as_one_shot(source, self.length)
         if known := self._recognise(source, sound):
             return known
         style = tools.encode(sound)
@@ -186,7 +195,7 @@ class Model:
         return sound
 
     def render(self, requests: Sequence[Request]) -> list[Audio]:
-        """Raw candidates, [best_of, LENGTH] for each request, from one batched pass."""
+        """Raw candidates, [best_of, length] for each request, from one batched pass."""
         seeds = [seed for request in requests for seed in request.candidates]
         owners = [request for request in requests for _ in range(request.best_of)]
         ends = np.cumsum([request.best_of for request in requests])

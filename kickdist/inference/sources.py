@@ -16,16 +16,16 @@ SAME_ERROR = 0.01
 """Of the peak: far above the rounding of 16 bits, and below any edit that can be heard."""
 
 
-def as_one_shot(source: object) -> Audio:
+def as_one_shot(source: object, length: int) -> Audio:
     """From a file, or from mono samples at 44.1 kHz."""
     if isinstance(source, str | os.PathLike):
-        return one_shot(read(source))
+        return one_shot(read(source), length)
     samples = np.asarray(source)
     if samples.ndim != 1 or samples.dtype.kind not in "fi":
         raise KickdistError("A source must be a file, a seed, or one channel of samples at 44.1 kHz.")
     if not np.isfinite(samples).all() or not samples.any():
         raise KickdistError("The source holds only silence, or NaN or infinite samples.")
-    return one_shot(samples.astype(np.float32))
+    return one_shot(samples.astype(np.float32), length)
 
 
 def tagged_origin(source: object, checksum: str) -> tuple[int, dict[str, Any]] | None:
@@ -44,4 +44,4 @@ def tagged_origin(source: object, checksum: str) -> tuple[int, dict[str, Any]] |
 
 def is_same(audio: Audio, sound: Audio) -> bool:
     """Whether `audio` is the one-shot `sound`, but for its level."""
-    return bool(np.abs(one_shot(audio) - sound).max() < SAME_ERROR)
+    return bool(np.abs(one_shot(audio, len(sound)) - sound).max() < SAME_ERROR)

@@ -1,18 +1,21 @@
 """The faults that listeners hear first in generated drums, and that Q misses.
 
-Each measure takes one-shots as [..., LENGTH] and gives decibels relative to each sound's peak.
+Each measure takes one-shots as [..., length] and gives decibels relative to each sound's peak.
+A long tail is judged by its worst span, so that silence after a fault does not hide it.
 """
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import RATE, Audio
 
 FLOOR_DB = -100.0
 """Reported for anything quieter: about the noise of a 16-bit file."""
 
-TAIL_START = LENGTH // 2
-"""0.37 s: by now a kick has only its lows left."""
+TAIL_START = 16384
+"""0.37 s: by now a kick has only its lows left. The tail of a short sound is its second half."""
+SPAN = 16384
+"""About how many samples of the tail are judged together."""
 NOISE_FROM_HZ = 1000
 """Above the body of a kick and its strong harmonics."""
 TONES_FROM_HZ = 300
@@ -27,33 +30,38 @@ TONE_PROMINENCE = 10.0
 
 
 def tail_noise_db(sounds: Audio) -> np.ndarray:
-    """Level of everything above 1 kHz in the second half of each sound."""
+    """Level of everything above 1 kHz in the tail of each sound."""
     return np.apply_along_axis(_tail_noise_db, -1, sounds)
 
 
 def steady_tone_db(sounds: Audio) -> np.ndarray:
-    """Level of the strongest narrow tone above 300 Hz that lasts through most of the second half."""
+    """Level of the strongest narrow tone above 300 Hz that lasts through most of a span of the tail."""
     return np.apply_along_axis(_steady_tone_db, -1, sounds)
 
 
 def _tail_noise_db(sound: Audio) -> float:
-    return _decibels(_tail_power(sound)[:, _bin(NOISE_FROM_HZ) :].sum(1).mean())
+    return _decibels(max(span[:, _bin(NOISE_FROM_HZ) :].sum(1).mean() for span in _tail_spans(sound)))
 
 
 def _steady_tone_db(sound: Audio) -> float:
-    lasting = np.median(_tail_power(sound), 0)
+    return _decibels(max(map(_tone_power, _tail_spans(sound))))
+
+
+def _tone_power(span: np.ndarray) -> float:
+    lasting = np.median(span, 0)
     surroundings = ndimage.median_filter(lasting, TONE_SURROUNDINGS, mode="mirror")
     is_tone = (lasting > TONE_PROMINENCE * surroundings) & (lasting == ndimage.maximum_filter(lasting, 3))
     tone_power = ndimage.convolve(lasting, np.ones(5))  # The window spreads a tone over five bins.
-    return _decibels((tone_power * is_tone)[_bin(TONES_FROM_HZ) :].max())
+    return (tone_power * is_tone)[_bin(TONES_FROM_HZ) :].max()
 
 
-def _tail_power(sound: Audio) -> np.ndarray:
-    """[frames, bins], scaled so that a frame sums to its mean square."""
-    tail = sound[TAIL_START:].astype(np.float64) / (np.abs(sound).max() or 1)
+def _tail_spans(sound: Audio) -> list[np.ndarray]:
+    """Power as [frames, bins] for each span, scaled so that a frame sums to its mean square."""
+    tail = sound[min(TAIL_START, len(sound) // 2) :].astype(np.float64) / (np.abs(sound).max() or 1)
     window = signal.get_window("blackmanharris", WINDOW)
     frames = np.lib.stride_tricks.sliding_window_view(tail, WINDOW)[:: WINDOW // 2]
-    return np.abs(fft.rfft(frames * window)) ** 2 * (2 / (WINDOW * (window**2).sum()))
+    power = np.abs(fft.rfft(frames * window)) ** 2 * (2 / (WINDOW * (window**2).sum()))
+    return np.array_split(power, max(round(len(tail) / SPAN), 1))
 
 
 def _bin(hertz: float) -> int:

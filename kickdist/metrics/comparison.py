@@ -39,7 +39,7 @@ def compare(
     train: Audio | None = None,
     vggish: Embedder | None = None,
 ) -> list[Row]:
-    """A row for each named set of [n, LENGTH] one-shots, then rows that show what real sounds score.
+    """A row for each named set of [n, length] one-shots, then rows that show what real sounds score.
 
     Copies are looked for in `train`, or without it in `reference`.
     """

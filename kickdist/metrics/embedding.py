@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import RATE, Audio
 
 CHUNK = 32
 """Sounds analysed at once, which bounds the memory used."""
@@ -22,8 +22,10 @@ CHUNK = 32
 FLOOR_POWER = 1e-8
 """-80 dB in one band, relative to the peak: under audible hiss, above the noise of 16-bit files."""
 
-TIMES_MS = (0, 8, 20, 40, 75, 125, 200, 300, 430, 600, 740)
-"""Where levels are read. Each reading blends into its neighbours."""
+TIMES_MS = (0, 8, 20, 40, 75, 125, 200, 300, 430, 600, 850, 1200, 1700, 2400, 3400, 4800)
+"""Where levels are read, as well as at the sound's end. Each reading blends into its neighbours."""
+LAST_SHARE = 0.82
+"""Of a sound's length. Later times are left to the reading at the end."""
 
 BODY_DECIMATION = 16
 """The body is analysed at 2756 Hz, where long windows are cheap."""
@@ -53,22 +55,29 @@ SWELL_WEIGHT = 4.0
 
 
 def embed(sounds: Audio) -> np.ndarray:
-    """[n, LENGTH] one-shots → [n, d]. Gain and polarity make no difference."""
+    """[n, length] one-shots → [n, d], where d grows with the length. Gain and polarity do not count."""
     chunks = (sounds[start : start + CHUNK] for start in range(0, len(sounds), CHUNK))
     return np.concatenate([_embed_chunk(np.asarray(chunk, np.float32)) for chunk in chunks])
 
 
 def _embed_chunk(sounds: Audio) -> np.ndarray:
     sounds = sounds / np.abs(sounds).max(1, keepdims=True).clip(np.finfo(np.float32).tiny)
+    times = _times_ms(sounds.shape[1])
+    sounds = np.pad(sounds, ((0, 0), (0, -sounds.shape[1] % (BODY_DECIMATION * SWELL_BLOCK))))
     body = _analytic_body(sounds)
     parts = (
-        _levels(body.real, BODY_RATE, BODY_WINDOW, BODY_BANDS_HZ),
-        _levels(sounds, RATE, TOP_WINDOW, TOP_BANDS_HZ),
-        _pitch(body),
+        _levels(body.real, BODY_RATE, BODY_WINDOW, BODY_BANDS_HZ, times),
+        _levels(sounds, RATE, TOP_WINDOW, TOP_BANDS_HZ, times),
+        _pitch(body, times),
         _attack(sounds),
         _swell(body),
     )
     return np.concatenate(parts, 1, dtype=np.float32)
+
+
+def _times_ms(length: int) -> tuple[int, ...]:
+    end = 10 * (100 * length // RATE)
+    return (*(time for time in TIMES_MS if time < LAST_SHARE * end), end)
 
 
 def _decibels(power: np.ndarray, floor: float = FLOOR_POWER) -> np.ndarray:
@@ -82,34 +91,37 @@ def _triangles(count: int, step: float, centres: tuple[int, ...]) -> np.ndarray:
     return np.stack([np.interp(grid, centres, row) for row in np.eye(len(centres))], 1).astype(np.float32)
 
 
-def _over_time(frames: np.ndarray, frame_rate: float) -> np.ndarray:
-    """Average the last axis around each of `TIMES_MS`."""
-    weights = _triangles(frames.shape[-1], 1000 / frame_rate, TIMES_MS)
+def _over_time(frames: np.ndarray, frame_rate: float, times_ms: tuple[int, ...]) -> np.ndarray:
+    """Average the last axis around each of the times."""
+    weights = _triangles(frames.shape[-1], 1000 / frame_rate, times_ms)
     return frames @ (weights / weights.sum(0))
 
 
 def _analytic_body(sounds: Audio) -> np.ndarray:
     """The analytic signal of the lows, at `BODY_RATE`."""
-    size = LENGTH + LENGTH // 4  # The padding keeps the attack from wrapping into the tail.
+    length = sounds.shape[1]
+    size = length + length // 4  # The padding keeps the attack from wrapping into the tail.
     kept = size // BODY_DECIMATION
     roll_off = signal.get_window(("tukey", 0.5), kept)[kept // 2 :].astype(np.float32)
     lows = fft.rfft(sounds, size)[:, : kept // 2] * roll_off
-    return fft.ifft(lows, kept)[:, : LENGTH // BODY_DECIMATION] * (2 / BODY_DECIMATION)
+    return fft.ifft(lows, kept)[:, : length // BODY_DECIMATION] * (2 / BODY_DECIMATION)
 
 
-def _levels(sounds: Audio, rate: float, size: int, bands_hz: tuple[int, ...]) -> np.ndarray:
+def _levels(
+    sounds: Audio, rate: float, size: int, bands_hz: tuple[int, ...], times_ms: tuple[int, ...]
+) -> np.ndarray:
     """Level of each band at each time, from a spectrogram with windows of `size` samples."""
     hop = min(size // 2, round(rate * TIMES_MS[1] / 1000))
     window = signal.get_window("blackmanharris", size).astype(np.float32)
     frames = sliding_window_view(np.pad(sounds, ((0, 0), (size // 2, 0))), size, 1)[:, ::hop]
     power = np.abs(fft.rfft(frames * window)) ** 2 * (2 / (size * (window**2).sum()))
     bands = power @ _triangles(power.shape[-1], rate / size, bands_hz)  # [n, frames, bands]
-    return _decibels(_over_time(bands.swapaxes(1, 2), rate / hop)).reshape(len(sounds), -1)
+    return _decibels(_over_time(bands.swapaxes(1, 2), rate / hop, times_ms)).reshape(len(sounds), -1)
 
 
-def _pitch(body: np.ndarray) -> np.ndarray:
+def _pitch(body: np.ndarray, times_ms: tuple[int, ...]) -> np.ndarray:
     """Power-weighted instantaneous frequency at each time."""
-    turn = _over_time(body[:, 1:] * body[:, :-1].conj(), BODY_RATE)
+    turn = _over_time(body[:, 1:] * body[:, :-1].conj(), BODY_RATE, times_ms)
     hertz = (np.angle(turn) * BODY_RATE / (2 * np.pi)).clip(*PITCH_RANGE_HZ)
     presence = np.abs(turn) / (np.abs(turn) + PITCH_GATE_POWER)
     return DB_PER_OCTAVE * presence * np.log2(hertz / RESTING_HZ)

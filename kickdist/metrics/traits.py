@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import RATE, Audio
 
 TRAITS = ("pitch", "length", "brightness", "click", "noise", "fullness", "bass")
 FRAME = 512
@@ -18,12 +18,13 @@ FLOOR_POWER = 1e-9
 
 
 def traits(sounds: Audio) -> np.ndarray:
-    """[n, LENGTH] one-shots at a peak of 1 → [n, len(TRAITS)]."""
-    hertz = fft.rfftfreq(LENGTH, 1 / RATE)[1:]
+    """[n, length] one-shots at a peak of 1 → [n, len(TRAITS)]."""
+    hertz = fft.rfftfreq(sounds.shape[1], 1 / RATE)[1:]
     power = np.abs(fft.rfft(sounds)[:, 1:]) ** 2 + FLOOR_POWER
     energy = np.square(sounds).cumsum(1) + FLOOR_POWER
     length = 1 + np.argmax(energy >= ENERGY_SHARE * energy[:, -1:], axis=1)
-    frames = np.pad(sounds, ((0, 0), (FRAME // 2, FRAME // 2))).reshape(len(sounds), -1, FRAME)
+    padding = (FRAME // 2, FRAME // 2 + -sounds.shape[1] % FRAME)
+    frames = np.pad(sounds, ((0, 0), padding)).reshape(len(sounds), -1, FRAME)
     top_bins = slice(TOP_HZ * FRAME // RATE, None)
     top = (np.abs(fft.rfft(frames * np.hanning(FRAME))[..., top_bins]) ** 2).mean(2) / FRAME + FLOOR_POWER
     figures = {

@@ -18,8 +18,10 @@ MARGIN_INCHES = 0.45  # for the titles and the labels of the axes
 def comparison_sheet(generated: Sequence[Audio], real: Sequence[Audio], columns: int = 3) -> Figure:
     """Generated sounds on the left and real ones on the right, each side `columns` wide.
 
-    Each sound is scaled to a peak of 1, and drawn as a waveform over a spectrogram.
+    Each sound is scaled to a peak of 1, and drawn as a waveform over a spectrogram. All are drawn at the
+    length of the longest generated one.
     """
+    length = max(map(len, generated))
     rows = -(-max(len(generated), len(real)) // columns)
     width = 2 * (columns * CELL_INCHES[0] + MARGIN_INCHES)
     height = rows * CELL_INCHES[1] + 2 * MARGIN_INCHES
@@ -39,7 +41,7 @@ def comparison_sheet(generated: Sequence[Audio], real: Sequence[Audio], columns:
         for index, sound in enumerate(sounds):
             cell = cells[index].subgridspec(2, 1, hspace=0, height_ratios=(2, 3))
             wave, spectrum = side.add_subplot(cell[0]), side.add_subplot(cell[1])
-            _draw(wave, spectrum, fit_length(normalise(sound)), colour)
+            _draw(wave, spectrum, fit_length(normalise(sound), length), colour)
             _label(spectrum, hz=index % columns == 0, ms=index + columns >= len(sounds))
     return figure
 

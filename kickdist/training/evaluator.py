@@ -48,7 +48,7 @@ class Evaluator:
 
     def evaluate(self, synth: Synth, step: int) -> dict[str, Any]:
         raw = _render(synth, self._config.train.evaluation_sounds)
-        sounds = np.stack([one_shot(sound) for sound in raw])
+        sounds = np.stack([one_shot(sound, synth.length) for sound in raw])
         distance, q = kad(embed(sounds), self._reference), _mean_q(sounds)
         figures = {"kad": distance, "q": q, "real_q": self._real_q, "score": score(distance, q, self._real_q)}
         self._write_samples(f"step-{step:09d}", raw[:SAMPLES])

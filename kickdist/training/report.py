@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import LENGTH, RATE, Audio, length_of
 from kickdist.audio.decoding import UnreadableAudio, decode
 from kickdist.audio.reading import file_content
 from kickdist.audio.shaping import fit_length
@@ -24,15 +24,21 @@ from kickdist.training.run_folder import RunFolder
 log = logging.getLogger(__name__)
 
 HISTORY_STEPS, HISTORY_SEEDS = 6, 3
-"""How much of the course of training is shown. Each sound adds 100 kB to the page."""
+"""How much of the course of training is shown. Each sound adds 130 kB a second to the page."""
 WAVEFORM_COLUMNS = 256
-SCALES = {
-    "ms": round(1000 * LENGTH / RATE),
-    "floor_db": FLOOR_DB,
-    "hz": {label: round(100 * height_of(hz), 1) for hz, label in HZ_LABELS.items()},
-    "columns": WAVEFORM_COLUMNS,
-}
-"""The axes of a `Sample`, for the template that draws it."""
+
+
+def scales(length: int) -> dict[str, object]:
+    """The axes of a `Sample` of `length`, for the template that draws it."""
+    return {
+        "ms": round(1000 * length / RATE),
+        "floor_db": FLOOR_DB,
+        "hz": {label: round(100 * height_of(hz), 1) for hz, label in HZ_LABELS.items()},
+        "columns": WAVEFORM_COLUMNS,
+    }
+
+
+SCALES = scales(LENGTH)
 
 
 @dataclass(frozen=True)
@@ -47,8 +53,10 @@ class Sample:
     @property
     def outline(self) -> str:
         """The waveform as an SVG polygon, from -100 to 100: out along its peaks, back along its troughs."""
-        columns = np.rint(-100 * self.audio).astype(int).reshape(WAVEFORM_COLUMNS, -1)
-        peaks, troughs = (list(enumerate(edge.tolist())) for edge in (columns.min(1), columns.max(1)))
+        heights = np.rint(-100 * self.audio).astype(int)
+        starts = np.arange(WAVEFORM_COLUMNS) * len(heights) // WAVEFORM_COLUMNS
+        edges = (extreme.reduceat(heights, starts) for extreme in (np.minimum, np.maximum))
+        peaks, troughs = (list(enumerate(edge.tolist())) for edge in edges)
         return " ".join(f"{x},{y}" for x, y in peaks + troughs[::-1])
 
 
@@ -62,6 +70,11 @@ def write_report(run: Path) -> Path:
         raise KickdistError(f"Cannot read {folder.metrics}: {error.strerror}.") from error
     evaluations = [record for record in records if record.get("kind") == "evaluation"]
     best, classes = _best(folder, evaluations)
+    length = length_of(seconds if isinstance(seconds := settings.get("seconds"), int | float) else None)
+
+    def generated(evaluation: Record, count: int) -> list[Sample]:
+        return _samples(folder.samples / f"step-{evaluation['step']:09d}", count, length)
+
     write_page(
         folder.report,
         TEMPLATES / "run.html",
@@ -72,10 +85,10 @@ def write_report(run: Path) -> Path:
         best=best,
         evaluations=evaluations,
         curves=Curves(records),
-        generated=_generated(folder, best, SAMPLES) if best else [],
-        real=_samples(folder.samples / "real", SAMPLES),
-        history=[(record, _generated(folder, record, HISTORY_SEEDS)) for record in _milestones(evaluations)],
-        scales=SCALES,
+        generated=generated(best, SAMPLES) if best else [],
+        real=_samples(folder.samples / "real", SAMPLES, length),
+        history=[(record, generated(record, HISTORY_SEEDS)) for record in _milestones(evaluations)],
+        scales=scales(length),
     )
     return folder.report
 
@@ -119,17 +132,14 @@ def _milestones(evaluations: Sequence[Record]) -> list[Record]:
     return [evaluations[index + round(skip)] for index, skip in enumerate(skipped)]
 
 
-def _generated(folder: RunFolder, evaluation: Record, count: int) -> list[Sample]:
-    return _samples(folder.samples / f"step-{evaluation['step']:09d}", count)
-
-
-def _samples(folder: Path, count: int) -> list[Sample]:
+def _samples(folder: Path, count: int, length: int) -> list[Sample]:
     """Decoded and not `read`, which would refuse a silent sound and hide a late start."""
     samples = []
     for index in range(count):
         if (path := folder / f"{index}.wav").exists():
             try:
-                samples.append(Sample(index, fit_length(decode(file_content(path), path).channels[0])))
+                sound = decode(file_content(path), path).channels[0]
+                samples.append(Sample(index, fit_length(sound, length)))
             except UnreadableAudio as error:
                 log.warning("%s", error)
     return samples

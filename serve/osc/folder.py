@@ -12,8 +12,8 @@ from kickdist.files import write_file
 
 SEAL_DIGITS = 12
 SEAL_VERSION = b"kickdist osc 1"
-MAX_BYTES = 2**20
-"""Ten times a sound. A larger file is not even read."""
+MAX_BYTES = 2**21
+"""Twice the longest sound. A larger file is not even read."""
 
 _SEALED = re.compile(rf"(?P<stem>.+)-[0-9a-f]{{{SEAL_DIGITS}}}\.wav")
 

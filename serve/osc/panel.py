@@ -121,6 +121,7 @@ def describe(model: Model) -> Iterator[Message]:
             yield Message("/model/knob", (control.name, *map(float, (control.low, control.high, *default))))
     for role, control in assign_roles(model.controls).items():
         yield Message("/model/role", (role, control.label or control.name))
+    yield Message("/model/seconds", (model.seconds,))
     yield Message("/model/end")
 
 

@@ -5,8 +5,8 @@ import * as api from "./api.js";
 import { encodeRecipe } from "./link.js";
 
 export const RATE = 44100;
-/** A one-shot is over by then; drawing all of a dropped song would only stall the page. */
-const LONGEST_DRAWN_SECONDS = 3;
+/** No model makes a longer sound, and drawing all of a dropped song would only stall the page. */
+const LONGEST_DRAWN_SECONDS = 8;
 
 const scores = new WeakMap();
 

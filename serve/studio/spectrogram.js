@@ -5,7 +5,7 @@ import { drawnSamples, RATE } from "./sound.js";
 
 const [LOWEST, HIGHEST] = [20, 20000];
 const HERTZ_MARKS = [50, 200, 1000, 5000];
-const MILLISECOND_STRIDES = [5, 20, 50, 100, 200, 500, 1000];
+const MILLISECOND_STRIDES = [5, 20, 50, 100, 200, 500, 1000, 2500];
 
 const canvas = byId("spectrogram");
 const worker = new Worker(new URL("spectrogram-worker.js", import.meta.url));

@@ -1,12 +1,12 @@
 // The face of a pad, wherever one is shown.
 
 import { element, icon } from "./dom.js";
-import { title } from "./sound.js";
+import { drawnSamples, RATE, title } from "./sound.js";
 import { waveform } from "./waveform.js";
 
 const COLUMNS = 200;
-/** Kicks differ most in their first tenth of a second, which so gets a third of the pad. */
-const STRETCH = 1.8;
+/** Drums differ most in their first tenth of a second, which so gets a third of the pad. */
+const ATTACK_SAMPLES = RATE / 10;
 const GLOW = { filter: ["brightness(2.1)", "brightness(1)"], scale: [0.975, 1] };
 
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
@@ -15,7 +15,10 @@ function tuning({ recipe, missedNote }) {
   return missedNote ? "untuned" : recipe?.note;
 }
 
-export const drawWave = (sound, like) => waveform(sound, COLUMNS, STRETCH, like);
+export function drawWave(sound, like = sound) {
+  const stretch = Math.log(drawnSamples(like).length / ATTACK_SAMPLES) / Math.log(3);
+  return waveform(sound, COLUMNS, Math.max(stretch, 1), like);
+}
 
 export function face(sound, like) {
   return [

@@ -5,8 +5,8 @@ from dataclasses import replace
 from kickdist.inference.model import Model
 from kickdist.inference.request import MAX_SEED, Request, random_seed
 from kickdist.synth import ControlValues
-from serve.backend import Refusal, blaming
-from serve.web.schemas import Order, Rendering
+from serve.backend import Refusal, allowance, blaming
+from serve.web.schemas import MAX_COUNT, Morph, Order
 
 
 def first_request(model: Model, order: Order, inherited: ControlValues | None = None) -> Request:
@@ -17,8 +17,10 @@ def first_request(model: Model, order: Order, inherited: ControlValues | None = 
     return replace(checked_request(model, order, inherited), seed=seed, best_of=order.best_of)
 
 
-def checked_request(model: Model, order: Rendering, inherited: ControlValues | None = None) -> Request:
+def checked_request(model: Model, order: Order | Morph, inherited: ControlValues | None = None) -> Request:
     """For seed 0. The order's own controls win over the `inherited`."""
+    if order.count > (most := allowance(model, MAX_COUNT)):
+        raise Refusal(422, f"count should be at most {most} for sounds of {model.seconds:g} s.", "count")
     check_controls(model, order.controls, "controls")
     with blaming("note"):
         controls = {**(inherited or {}), **order.controls}

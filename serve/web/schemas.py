@@ -131,6 +131,8 @@ class ModelFacts(BaseModel):
     preset: str
     checksum: str = Field(description="SHA-256 of the weights. It changes when the model is reloaded.")
     step: int | None = Field(description="The training step that the model is from.")
+    seconds: float = Field(description="The length of each sound.")
+    max_count: int = Field(description="The most sounds in one request: fewer if they last over 2 s.")
     controls: list[ControlFacts]
     layers: list[str] = Field(description="What a morph can move apart. Empty without latent tools.")
 

@@ -7,11 +7,21 @@ from fastapi import APIRouter, Query, Request, Response
 
 from kickdist.export.writing import file_name
 from kickdist.inference.model import HUMAN_AMOUNT, Model
-from serve.backend import blaming
+from serve.backend import allowance, blaming
 from serve.web.bodies import UPLOAD_BODY, order_body, read_order, read_upload
 from serve.web.delivery import DELIVERED, deliver
 from serve.web.orders import first_request
-from serve.web.schemas import REFUSALS, ControlFacts, Limits, Listing, ModelFacts, Order, Score, problems
+from serve.web.schemas import (
+    MAX_COUNT,
+    REFUSALS,
+    ControlFacts,
+    Limits,
+    Listing,
+    ModelFacts,
+    Order,
+    Score,
+    problems,
+)
 from serve.web.service import Admitted, Shared
 
 router = APIRouter(prefix="/v1", responses=problems(401, 403))
@@ -56,6 +66,8 @@ def _facts(model: Model) -> ModelFacts:
         preset=model.config.preset,
         checksum=model.checksum,
         step=int(step) if isinstance(step, int | float) else None,
+        seconds=model.seconds,
+        max_count=allowance(model, MAX_COUNT),
         controls=[
             ControlFacts(**asdict(control), in_code=control not in model.synth.controls)
             for control in model.controls

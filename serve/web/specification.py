@@ -8,6 +8,7 @@ from fastapi import FastAPI
 
 from kickdist.inference.model import Model
 from kickdist.synth import Control
+from serve.backend import allowance
 from serve.catalogue import Catalogue
 from serve.web.access import KEYED_PATHS
 
@@ -44,6 +45,8 @@ def _name_models(document: dict[str, Any], catalogue: Catalogue) -> None:
 
 def _narrow(fields: dict[str, Any], models: Sequence[Model]) -> None:
     fields["model"]["anyOf"][0]["enum"] = [model.name for model in models]
+    if "count" in fields:
+        fields["count"]["maximum"] = max(allowance(model, fields["count"]["maximum"]) for model in models)
     if "layers" in fields:
         layers = dict.fromkeys(layer for model in models for layer in model.layers)
         fields["layers"]["anyOf"][0]["items"]["enum"] = list(layers)

@@ -338,6 +338,9 @@ def test_the_patch_plays_any_model(controls, expected, tmp_path):
         replies.append(udpreceive.reply())
     assert (made["seed"], made["note"], made["controls"]) == (3, None, pytest.approx(expected))
     if controls == MACHINE:
-        assert set(patch_text("replies").split()[1:]) == {reply[0] for reply in replies} - {"/model/knob"}
+        assert set(patch_text("replies").split()[1:]) == {reply[0] for reply in replies} - {
+            "/model/knob",
+            "/model/seconds",
+        }
     if controls == FADERS:
         assert set(patch_text("roles").split()[1:]) < {r[1] for r in replies if r[0] == "/model/role"}

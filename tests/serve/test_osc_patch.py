@@ -6,7 +6,7 @@ from itertools import combinations
 
 import pytest
 
-from kickdist.audio import LENGTH, RATE
+from kickdist.audio import MAX_SECONDS
 from kickdist.inference.request import Request
 from serve.osc.__main__ import PORT, main
 from serve.osc.device import PATCH
@@ -76,7 +76,7 @@ def test_the_patch_agrees_with_the_bridge_on_port_ranges_and_length():
     assert BOXES["obj-send"]["text"] == f"udpsend 127.0.0.1 {PORT}"
     assert parameter("port")["parameter_initial"] == [PORT]
     spans = dict.fromkeys(("x", "y", "knob1", "knob2", "knob3"), (-1, 1))
-    for name, span in (spans | {"range": (0, 1), "end": (0, 1000 * LENGTH // RATE)}).items():
+    for name, span in (spans | {"range": (0, 1), "end": (0, 1000 * MAX_SECONDS)}).items():
         assert (parameter(name)["parameter_mmin"], parameter(name)["parameter_mmax"]) == span
     off, *notes = parameter("note")["parameter_enum"]
     assert off == "off"

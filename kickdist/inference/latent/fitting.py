@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from kickdist.audio import LENGTH, Audio
+from kickdist.audio import Audio
 from kickdist.audio.shaping import one_shot
 from kickdist.config import LatentSettings
 from kickdist.inference.latent.controls import LatentControls, class_names
@@ -51,7 +51,7 @@ class _Sample:
             raw = self.synth.synthesise(
                 some.unflatten(1, (len(self.synth.layers), -1)), seeds, [{}] * len(some)
             )
-            yield np.stack([one_shot(sound) for sound in raw.float().cpu().numpy()])
+            yield np.stack([one_shot(sound, len(sound)) for sound in raw.float().cpu().numpy()])
 
     def within_class(self, values: np.ndarray) -> np.ndarray:
         """The first rows' `values`, less the mean of their class."""
@@ -70,7 +70,7 @@ def fit_controls(synth: LatentSynth, settings: LatentSettings) -> LatentControls
         space, class_reading=_reading(sample.styles - space.mean, np.eye(len(centres))[sample.labels])
     )
 
-    needs_encoder = synth.encode(torch.linspace(1, 0, LENGTH, device=synth.device)[None]) is None
+    needs_encoder = synth.encode(torch.linspace(1, 0, synth.length, device=synth.device)[None]) is None
     needs_knobs = settings.timbre and not any(control.name in FEATURES for control in synth.controls)
     timbre_count = max(round(TIMBRE_SHARE * len(sample.styles)), 2 * len(centres)) * needs_knobs
     embeddings: list[np.ndarray] = []
