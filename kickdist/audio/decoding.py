@@ -8,7 +8,6 @@ import numpy as np
 import soundfile
 
 from kickdist.audio import Audio
-from kickdist.audio.riff import mend
 from kickdist.errors import KickdistError
 
 MAX_BYTES = 200_000_000
@@ -22,6 +21,11 @@ MAX_LEVEL = 2.0**32
 
 SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff", b"ID3", b".snd")
 """How the files of the readable formats begin."""
+
+_FILE_HEADER_BYTES = 12
+_CHUNK_HEADER_BYTES = 8
+_MAX_CHUNKS = 256
+"""Real files have a dozen. The limit ends the walk through a file of zeros."""
 
 _IMPOSTORS = {
     rb"version https://git-lfs": "it is a Git LFS pointer, not the audio (run `git lfs pull`)",
@@ -62,7 +66,7 @@ def decode(content: bytes, name: object) -> Recording:
     """Decode a whole file, or raise `UnreadableAudio` about `name`. Limits are checked on the header."""
     check_size(len(content), name)
     try:
-        file = soundfile.SoundFile(_Stream(mend(content)))
+        file = soundfile.SoundFile(_Stream(_mend(content)))
     except soundfile.LibsndfileError as error:
         raise UnreadableAudio(name, _why_not_audio(content, error)) from error
     with file:
@@ -130,3 +134,38 @@ def _why_not_audio(content: bytes, error: soundfile.LibsndfileError) -> str:
     if content.startswith(SIGNATURES):
         return f"its header is damaged, cut off or of an unknown kind ({error.error_string.rstrip('.')})"
     return "it is not audio in a known format (WAV, AIFF, FLAC, Ogg, MP3 or CAF)"
+
+
+def find_chunk(content: bytes, name: bytes) -> slice | None:
+    """Where the body of chunk `name` lies according to its header, if `content` is a WAV file with one."""
+    if content[:4] != b"RIFF" or content[8:12] != b"WAVE":
+        return None
+    header = _FILE_HEADER_BYTES
+    for _ in range(_MAX_CHUNKS):
+        body = header + _CHUNK_HEADER_BYTES
+        if body > len(content):
+            break
+        size = int.from_bytes(content[header + 4 : body], "little")
+        if content[header : header + 4] == name:
+            return slice(body, body + size)
+        header = body + size + size % 2
+    return None
+
+
+def _mend(content: bytes) -> bytes:
+    """Unwrap Ogg inside WAV, which FL Studio writes, and fill in a data size that a recorder left at 0."""
+    data = find_chunk(content, b"data")
+    if data is None:
+        return content
+    if content.startswith(b"OggS\0", data.start):
+        return content[data]
+    if data.start == data.stop and not _is_chunk(content, data.start):
+        size = (len(content) - data.start).to_bytes(4, "little")
+        return content[: data.start - 4] + size + content[data.start :]
+    return content
+
+
+def _is_chunk(content: bytes, header: int) -> bool:
+    name = content[header : header + 4]
+    size = int.from_bytes(content[header + 4 : header + _CHUNK_HEADER_BYTES], "little")
+    return name.strip().isalnum() and header + _CHUNK_HEADER_BYTES + size <= len(content)

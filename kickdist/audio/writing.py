@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.riff import find_chunk
+from kickdist.audio.decoding import find_chunk
 from kickdist.errors import KickdistError, unknown
 from kickdist.files import write_file
 

@@ -14,11 +14,11 @@ import numpy as np
 from kickdist.audio import LENGTH, MAX_SECONDS, RATE, Audio
 from kickdist.audio.finding import find_audio
 from kickdist.data.cache import cache_key, cached_array, digest
-from kickdist.data.parallel import spread
 from kickdist.data.preparing import Record
 from kickdist.data.store import Samples, Store, demo_store, folder_store, names_within
 from kickdist.errors import KickdistError
 from kickdist.metrics.quality import quality
+from kickdist.parallel import spread
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +45,12 @@ class Corpus:
     """Each sound's index into `classes`; all 0 when there are none."""
     classes: tuple[str, ...]
     samples: Samples
-    spans: np.ndarray
-    """[n, 2]: the start and length of each sound in `samples`."""
 
     @classmethod
     def of(cls, store: Store) -> Self:
         records = tuple(record for record in store.records if record.used)
         classes, labels = _classify([record.name for record in records])
-        lengths = np.array([record.samples for record in records], np.int64)
-        return cls(records, labels, classes, store.samples, np.c_[lengths.cumsum() - lengths, lengths])
+        return cls(records, labels, classes, store.samples)
 
     @property
     def length(self) -> int:
@@ -65,7 +62,7 @@ class Corpus:
 
     def __getitem__(self, index: int) -> Audio:
         """float32 [length], starting at its onset, with a peak of 1."""
-        return self.samples.read(*self.spans[index])
+        return self.samples[index]
 
     def __iter__(self) -> Iterator[Audio]:
         return (self[index] for index in range(len(self)))
@@ -89,7 +86,7 @@ class Corpus:
 
         def measure() -> np.ndarray:
             log.info("Measuring the quality of %d sounds.", len(self))
-            parts = spread(partial(_quality_parts, self.samples), self.spans.tolist(), SECONDS_PER_QUALITY)
+            parts = spread(partial(_quality_parts, self.samples), range(len(self)), SECONDS_PER_QUALITY)
             return np.array(list(parts)).reshape(-1, 5)
 
         return cached_array(self.cache_file("qualities"), measure)
@@ -101,7 +98,9 @@ class Corpus:
     def subset(self, indices: Sequence[int] | np.ndarray) -> Self:
         """Some of the sounds, with the same classes."""
         records = tuple(self.records[index] for index in indices)
-        return replace(self, records=records, labels=self.labels[indices], spans=self.spans[indices])
+        return replace(
+            self, records=records, labels=self.labels[indices], samples=self.samples.subset(indices)
+        )
 
     def members(self) -> dict[int, np.ndarray]:
         """The indices of the sounds with each label."""
@@ -208,6 +207,6 @@ def _validation_quotas(sizes: np.ndarray, share: float) -> np.ndarray:
     return quotas
 
 
-def _quality_parts(samples: Samples, span: Sequence[int]) -> tuple[float, ...]:
-    parts = quality(samples.read(*span), RATE)
+def _quality_parts(samples: Samples, index: int) -> tuple[float, ...]:
+    parts = quality(samples[index], RATE)
     return parts.q1, parts.q2, parts.q3, parts.q4, parts.q5

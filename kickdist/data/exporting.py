@@ -12,7 +12,7 @@ from kickdist.audio.writing import write_wav
 from kickdist.config import LayeringSettings
 from kickdist.data.corpus import Corpus, load_corpus
 from kickdist.data.demo import SAMPLES
-from kickdist.data.pool import LayerPair, vet_pool
+from kickdist.data.layering import LayerPair, render, vet_pool
 from kickdist.data.store import demo_store
 from kickdist.errors import KickdistError
 from kickdist.files import refuse_to_overwrite
@@ -39,17 +39,17 @@ def write_layered(
 ) -> list[Path]:
     """Write up to `count` different layered sounds from `folder`. Classes keep their sub-folders."""
     corpus = load_corpus(folder, length=length, minimum=2)
-    choices = _choose(corpus, count, settings, seed)
+    pairs = _choose(corpus, count, settings, seed)
     paths = []
-    for number, choice in enumerate(choices, 1):
-        home = out / corpus.classes[corpus.labels[choice.low]] if corpus.classes else out
+    for number, pair in enumerate(pairs, 1):
+        home = out / corpus.classes[corpus.labels[pair.low]] if corpus.classes else out
         paths.append(home / f"layered-{seed}-{number:04}.wav")
     if not overwrite:
         refuse_to_overwrite(paths)
-    for path, choice in zip(paths, choices, strict=True):
-        low, high = corpus.names[choice.low], corpus.names[choice.high]
-        comment = f"{low} below {choice.crossover_hz:g} Hz, {high} above"
-        _write(path, choice.render(corpus[choice.low], corpus[choice.high]), comment)
+    for path, pair in zip(paths, pairs, strict=True):
+        low, high = corpus.names[pair.low], corpus.names[pair.high]
+        comment = f"{low} below {pair.crossover_hz:g} Hz, {high} above"
+        _write(path, render(corpus.samples, pair), comment)
     return paths
 
 
@@ -67,7 +67,7 @@ def write_demo(out: Path, overwrite: bool = False) -> list[Path]:
 def _choose(corpus: Corpus, count: int, settings: LayeringSettings, seed: int) -> list[LayerPair]:
     for tries in TRIES_PER_SOUND:
         pool = settings.model_copy(update={"pool": max(tries * count, MIN_POOL)})
-        accepted = [choice for group in vet_pool(corpus, pool, seed).values() for choice in group.accepted]
+        accepted = [pair for group in vet_pool(corpus, pool, seed).values() for pair in group if group[pair]]
         if len(accepted) >= count:
             break
     if not accepted:

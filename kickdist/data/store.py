@@ -18,10 +18,10 @@ from kickdist.audio import Audio
 from kickdist.audio.shaping import fit_length
 from kickdist.data.cache import cache_key, claimed_entry
 from kickdist.data.demo import DEMO_VERSION, demo_kicks
-from kickdist.data.parallel import spread
 from kickdist.data.preparing import Prepared, Record, prepare_file, prepare_sound
 from kickdist.errors import KickdistError
 from kickdist.files import PARTIAL_SUFFIX, replacing
+from kickdist.parallel import spread
 
 log = logging.getLogger(__name__)
 
@@ -33,27 +33,31 @@ _SECONDS_PER_FILE = 0.002
 
 
 class Samples:
-    """Reads one sound at a time, so memory does not grow with the corpus.
+    """One-shots by number. They are read one at a time, so memory does not grow with the corpus.
 
     The file stays open, so a run carries on when another process replaces this cache entry.
     """
 
-    def __init__(self, path: Path, length: int) -> None:
-        self.path, self.length = path, length
+    def __init__(self, path: Path, length: int, spans: np.ndarray) -> None:
+        """`spans` is [n, 2]: where each sound starts in the file, and its samples."""
+        self.path, self.length, self.spans = path, length, spans
         try:
             self._descriptor = os.open(path, os.O_RDONLY)
         except FileNotFoundError as error:
             raise KickdistError("The corpus changed while it was being prepared. Start again.") from error
         weakref.finalize(self, os.close, self._descriptor)
 
-    def __reduce__(self) -> tuple[type, tuple[Path, int]]:
-        return Samples, (self.path, self.length)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Samples, (self.path, self.length, self.spans)
 
-    def read(self, start: int, samples: int) -> Audio:
-        """The one-shot of `samples` samples from sample `start`, padded to [length]."""
-        return fit_length(np.frombuffer(self.content(start, samples), np.float32), self.length)
+    def __getitem__(self, index: int) -> Audio:
+        return fit_length(np.frombuffer(self.content(index), np.float32), self.length)
 
-    def content(self, start: int, samples: int) -> bytes:
+    def subset(self, indices: Sequence[int] | np.ndarray) -> "Samples":
+        return Samples(self.path, self.length, self.spans[indices])
+
+    def content(self, index: int) -> bytes:
+        start, samples = self.spans[index]
         pages, skip = divmod(int(start) * _SAMPLE_BYTES, mmap.ALLOCATIONGRANULARITY)
         size, offset = skip + int(samples) * _SAMPLE_BYTES, pages * mmap.ALLOCATIONGRANULARITY
         with mmap.mmap(self._descriptor, size, access=mmap.ACCESS_READ, offset=offset) as window:
@@ -85,8 +89,8 @@ def folder_store(folder: Path, names: Sequence[str], length: int) -> Store:
         fresh = spread(partial(prepare_file, folder.absolute(), length), new, _SECONDS_PER_FILE)
         for stamp in stamps:
             if stamp in known:
-                record, samples, start = known.pop(stamp)
-                yield record, samples.content(start, record.samples)
+                record, samples, index = known.pop(stamp)
+                yield record, samples.content(index)
             else:
                 record, content = next(fresh)
                 yield replace(record, stamp=stamp), content
@@ -110,15 +114,12 @@ def _status(path: Path) -> object:
 
 
 def _earlier_sounds(entry: Path, length: int) -> dict[str, tuple[Record, Samples, int]]:
-    """By stamp, each sound in the entries that `entry` replaces, and where it starts."""
+    """By stamp, each sound in the entries that `entry` replaces, and its number there."""
     sounds = {}
     for other in entry.parent.iterdir():
         if other.is_dir() and (records := _stored_records(other)):
-            samples, start = Samples(other / _SAMPLES, length), 0
-            for record in records:
-                if record.used:
-                    sounds[record.stamp] = record, samples, start
-                    start += record.samples
+            samples, used = _samples(other, length, records), (record for record in records if record.used)
+            sounds |= {record.stamp: (record, samples, index) for index, record in enumerate(used)}
     return sounds
 
 
@@ -127,7 +128,12 @@ def _open(source: str, length: int, state: object, prepare: Callable[[Path], Ite
         records = _stored_records(entry)
         if records is None:
             records = _build(entry, prepare(entry))
-        return Store(records, Samples(entry / _SAMPLES, length))
+        return Store(records, _samples(entry, length, records))
+
+
+def _samples(entry: Path, length: int, records: Sequence[Record]) -> Samples:
+    sizes = np.array([record.samples for record in records if record.used], np.int64)
+    return Samples(entry / _SAMPLES, length, np.c_[sizes.cumsum() - sizes, sizes])
 
 
 def _stored_records(entry: Path) -> list[Record] | None:

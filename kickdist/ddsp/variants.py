@@ -5,21 +5,20 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import Audio
 from kickdist.audio.filters import lowpass
-from kickdist.audio.resampling import shift_pitch
 from kickdist.audio.shaping import fit_length, without_padding
-from kickdist.data import layering
-from kickdist.data.cache import cached_rows
 from kickdist.data.corpus import Corpus
+from kickdist.data.layering import ExampleSampler, Source, render
+from kickdist.data.variants import cached_variants, deviations, vary
 from kickdist.ddsp.decimated import Analyser
 from kickdist.ddsp.features import CriticFeatures
-from kickdist.ddsp.settings import FastConfig, VariantSettings
+from kickdist.ddsp.settings import FastConfig
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +28,6 @@ MOST_PER_SOUND = 128
 BASS_HZ = 150
 TILT_HZ = 700
 """Where the highs that a variant changes begin."""
-TAIL = 1 - np.exp(-np.arange(LENGTH, dtype=np.float32) / (0.15 * RATE))
-"""How much of a change in decay has taken effect at each sample."""
 CENTRE_EXAMPLES = 8192
 ANALYSIS_BATCH = 16
 BATCHES_PER_WAVE = 16
@@ -51,12 +48,8 @@ class Variants:
         self._per_sound = self.count // len(corpus)
         self._labels = np.repeat(corpus.labels, self._per_sound)
         self._centres_shape = (max(len(corpus.classes), 1), size)
-        key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
-        self._rows = cached_rows(
-            corpus.cache_file(["fast variants", ANALYSIS_VERSION, key]),
-            (self.count, 1 + size),
-            lambda: _analyse(corpus, config, self.count),
-        )
+        key, shape = ["ddsp", ANALYSIS_VERSION], (self.count, 1 + size)
+        self._rows = cached_variants(corpus, config, key, shape, lambda: _analyse(corpus, config, self.count))
 
     def take(self, indices: np.ndarray) -> Examples:
         rows = self._rows.take(indices)
@@ -74,28 +67,35 @@ class Variants:
 
 def _analyse(corpus: Corpus, config: FastConfig, count: int) -> Iterator[np.ndarray]:
     """Rows of a kick-likeness and views. Each sound comes as it is, and then its variants."""
-    per_sound = count // len(corpus)
-    examples = layering.ExampleSampler(corpus, config.layering, config.seed)
+    per_sound, settings = count // len(corpus), config.variants
+    sampler = ExampleSampler(corpus, config.layering, config.seed)
     log.info("Analysing %d variants of the sounds.", count)
     analyser, views = Analyser(), CriticFeatures()
 
     @lru_cache(maxsize=2 * ANALYSIS_BATCH)
-    def plain(index: int) -> _Source:
-        return _Source.of(corpus[index])
+    def original(source: Source) -> tuple[Audio, bool]:
+        """What the variants of one sound have in common: the sound, and whether it is like a kick."""
+        sound = render(corpus.samples, source)
+        kick_like = np.square(lowpass(sound, BASS_HZ)).sum() > np.square(sound).sum() / 2
+        return without_padding(upright(sound)), bool(kick_like)
 
-    def variant(row: int, random: np.random.Generator) -> _Source:
+    def variant(row: int, random: np.random.Generator) -> tuple[Audio, bool]:
         index, number = divmod(row, per_sound)
         if number == 0 and per_sound > 1:
-            return plain(index)
-        layered = examples.layered(int(corpus.labels[index]), random)
-        source = plain(index) if layered is None else _Source.of(layered)
-        return source._replace(sound=vary(source.sound, config.variants, random))
+            return original(index)
+        sound, kick_like = original(sampler.source(index, random))
+        pitch, tilt, decay = deviations(3, random)
+        semitones, shelves_db = pitch * settings.pitch_semitones, {TILT_HZ: tilt * settings.tilt_db}
+        return vary(sound, corpus.length, semitones, shelves_db, tail_db=decay * settings.decay_db), kick_like
 
     def analyse(start: int) -> np.ndarray:
-        random = np.random.default_rng([config.seed, start])
-        variants = [variant(row, random) for row in range(count)[start : start + ANALYSIS_BATCH]]
-        sounds = torch.from_numpy(np.array([fit_length(each.sound) for each in variants], np.float32))
-        return np.c_[[each.kick_like for each in variants], views(analyser(sounds)).numpy()]
+        random, rows = (
+            np.random.default_rng([config.seed, start]),
+            range(count)[start : start + ANALYSIS_BATCH],
+        )
+        sounds, kick_like = zip(*(variant(row, random) for row in rows), strict=True)
+        batch = np.array([fit_length(sound, corpus.length) for sound in sounds], np.float32)
+        return np.c_[list(kick_like), views(analyser(torch.from_numpy(batch))).numpy()]
 
     yield from _in_threads(analyse, range(0, count, ANALYSIS_BATCH))
 
@@ -111,28 +111,7 @@ def _in_threads(work: Callable[[int], np.ndarray], items: range) -> Iterator[np.
         torch.set_num_threads(threads)
 
 
-class _Source(NamedTuple):
-    """What the variants of one sound have in common."""
-
-    sound: Audio
-    kick_like: bool
-
-    @classmethod
-    def of(cls, sound: Audio) -> Self:
-        kick_like = np.square(lowpass(sound, BASS_HZ)).sum() > np.square(sound).sum() / 2
-        return cls(without_padding(upright(sound)), bool(kick_like))
-
-
 def upright(sound: Audio) -> Audio:
     """The polarity in which the first big swing of the low end is upward. Both sound the same."""
     low = lowpass(sound, 300, order=2)
     return -sound if low[np.argmax(np.abs(low) > 0.4 * np.abs(low).max())] < 0 else sound
-
-
-def vary(sound: Audio, settings: VariantSettings, random: np.random.Generator) -> Audio:
-    """Small changes, as likely up as down, that keep the critic from learning the sounds by heart."""
-    pitch, tilt, decay = np.clip(random.normal(size=3), -2, 2).tolist()
-    sound = fit_length(shift_pitch(sound, pitch * settings.pitch_semitones))
-    low = lowpass(sound, TILT_HZ, order=1)
-    sound = low + (sound - low) * 10 ** (tilt * settings.tilt_db / 20)
-    return sound * np.exp(TAIL * (decay * settings.decay_db * np.log(10).item() / 20))

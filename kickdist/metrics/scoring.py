@@ -1,27 +1,19 @@
 """Scoring many files, on every core when that pays."""
 
-import multiprocessing
 import os
-import signal
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from kickdist.audio.finding import find_audio
 from kickdist.audio.reading import UnreadableAudio, read
-from kickdist.errors import KickdistError
 from kickdist.metrics.quality import Analysis, Quality, analyse
 from kickdist.metrics.timbre import Timbre, timbre
+from kickdist.parallel import spread
 
-# A process takes a second or two to start, so it must have at least that much work.
-FILES_PER_WORKER = 300
-TIMBRE_FILES_PER_WORKER = 80
-INSPECTED_FILES_PER_WORKER = 8  # drawing a picture takes far longer than scoring
-TASKS_PER_SHARE = 8  # such a share is handed out in this many parts, so that workers finish together
+QUALITY_SECONDS, TIMBRE_SECONDS, INSPECTION_SECONDS = 0.007, 0.02, 0.25
+"""Rough costs for one file. An inspection draws a picture."""
 
 Inspect = Callable[[Path, Analysis], None]
 """Given each file's analysis, perhaps in another process, so it must be picklable."""
@@ -59,9 +51,8 @@ def score_files(
     with_timbre: bool = False,
 ) -> Scores:
     """Score each file that can be read, calling `advance` after every file."""
-    share = TIMBRE_FILES_PER_WORKER if with_timbre else FILES_PER_WORKER
-    work = partial(_score, inspect, with_timbre)
-    outcomes = _map(work, files, INSPECTED_FILES_PER_WORKER if inspect else share)
+    seconds = QUALITY_SECONDS + with_timbre * TIMBRE_SECONDS + bool(inspect) * INSPECTION_SECONDS
+    outcomes = spread(partial(_score, inspect, with_timbre), files, seconds)
     scores = Scores()
     for file, outcome in zip(files, outcomes, strict=True):
         if isinstance(outcome, Score):
@@ -92,28 +83,3 @@ def _score(inspect: Inspect | None, with_timbre: bool, file: Path) -> Score | st
     if inspect:
         inspect(file, analysis)
     return Score(analysis.quality, timbre(sound) if with_timbre else None)
-
-
-def _map(work: Callable[[Path], Score | str], files: Sequence[Path], share: int) -> Iterator[Score | str]:
-    workers = min(_cores(), len(files) // share)
-    if workers < 2:
-        yield from map(work, files)
-        return
-    # Spawned, because a fork of a process with threads can deadlock.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
-    try:
-        yield from pool.map(work, files, chunksize=max(1, share // TASKS_PER_SHARE))
-    except BrokenExecutor as error:
-        raise KickdistError("A scoring process was killed, perhaps for lack of memory.") from error
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    threadpool_limits(1)
-
-
-def _cores() -> int:
-    """Those that this process may use, which under Slurm are fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

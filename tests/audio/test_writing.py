@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from kickdist.audio.riff import find_chunk
+from kickdist.audio.decoding import find_chunk
 from kickdist.audio.writing import wav_bytes, write_wav
 from kickdist.errors import KickdistError
 

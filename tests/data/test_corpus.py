@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import kickdist
+from kickdist import parallel
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.shaping import one_shot
 from kickdist.data import corpus as corpus_module
-from kickdist.data import parallel, store
+from kickdist.data import store
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError
 
@@ -157,7 +158,7 @@ def test_workers_give_the_same_results_as_one_process(pack, tmp_path, monkeypatc
     monkeypatch.setattr(parallel, "cpu_count", lambda: 2)
     monkeypatch.setattr(parallel, "WORKER_START_SECONDS", 1e-9)
     monkeypatch.setattr(parallel, "_pool", lambda _, pool=parallel._pool: pool(1))  # starting one is slow
-    monkeypatch.setattr(parallel, "_ITEMS_PER_TASK", 2)
+    monkeypatch.setattr(parallel, "_MAX_ITEMS_PER_TASK", 2)
     monkeypatch.setattr(parallel, "_TASKS_AHEAD", 1)
     together = load_corpus(shutil.copytree(folder, tmp_path / "copy"))
     assert together.records == alone.records

@@ -7,10 +7,9 @@ from kickdist.audio.filters import highpass, lowpass
 from kickdist.audio.shaping import one_shot
 from kickdist.config import LayeringSettings
 from kickdist.data import corpus as corpus_module
-from kickdist.data import pool
+from kickdist.data import layering
 from kickdist.data.corpus import load_corpus
-from kickdist.data.layering import ExampleSampler
-from kickdist.data.layers import layer
+from kickdist.data.layering import ExampleSampler, LayerPair, render, vet_pool
 
 SECONDS = np.arange(LENGTH) / RATE
 LOW, HIGH = (np.sin(2 * np.pi * hz * SECONDS).astype(np.float32) for hz in (60, 3000))
@@ -21,6 +20,10 @@ KEYS = np.append(np.arange(99), 2**62 - 1)
 @pytest.fixture
 def corpus(pack):
     return load_corpus(pack(*(f"{name}/{number}.wav" for name in "ab" for number in range(6))))
+
+
+def layer(low, high, **variations):
+    return LayerPair(0, 1, **variations).render(low, high)
 
 
 def component(sound, hz, start=0.1):
@@ -58,23 +61,23 @@ def test_level_and_decay_vary_the_upper_layer():
 
 def test_layers_come_from_the_better_half_of_their_own_class(corpus):
     q1, q2, q3, q4, q5 = corpus.qualities().T
-    verdicts = pool.vet_pool(corpus, LayeringSettings(max_q=100), 0)
+    verdicts = vet_pool(corpus, LayeringSettings(max_q=100), 0)
     for label, members in corpus.members().items():
         lows = sorted(members, key=(5 * q1 + q3 + q5).__getitem__)[:3]
         highs = sorted(members, key=(q2 + q4).__getitem__)[:3]
-        pairs = sorted(choice[:2] for choice in verdicts[label].accepted)
+        pairs = sorted(pair[:2] for pair in verdicts[label])
         assert pairs == sorted((low, high) for low in lows for high in highs)
 
 
 def test_the_cut_off_applies_to_the_layered_sound(corpus, monkeypatch):
     def accepted(max_q):
-        verdicts = pool.vet_pool(corpus, LayeringSettings(pool=16, max_q=max_q, **VARIED), 0)
-        return verdicts[0].accepted + verdicts[1].accepted
+        verdicts = vet_pool(corpus, LayeringSettings(pool=16, max_q=max_q, **VARIED), 0)
+        return [pair for pair, passes in (verdicts[0] | verdicts[1]).items() if passes]
 
-    scores = {c: kickdist.quality(c.render(corpus[c.low], corpus[c.high]), RATE).q for c in accepted(100)}
+    scores = {c: kickdist.quality(render(corpus.samples, c), RATE).q for c in accepted(100)}
     assert all(len(set(values)) > 2 for values in zip(*scores, strict=True))
     cut_off = np.median(list(scores.values()))
-    monkeypatch.delattr(pool, "quality")  # From here on, only the cache can answer.
+    monkeypatch.delattr(layering, "quality")  # From here on, only the cache can answer.
     assert accepted(cut_off) == [choice for choice, q in scores.items() if q < cut_off]
 
 
@@ -96,11 +99,15 @@ def test_without_layering_no_quality_is_measured(corpus, monkeypatch):
 
 def test_validation_sounds_never_feed_the_layering(corpus, monkeypatch):
     train, validation = corpus.split(0.3)
-    starts, read = set(), type(corpus.samples).read
-    monkeypatch.setattr(type(corpus.samples), "read", lambda *call: starts.add(call[1]) or read(*call))
+    starts, read = set(), type(corpus.samples).content
+    monkeypatch.setattr(
+        type(corpus.samples),
+        "content",
+        lambda samples, index: starts.add(samples.spans[index, 0]) or read(samples, index),
+    )
     audio, _ = ExampleSampler(train, LayeringSettings(max_q=100, best_share=1, pool=16), 0).draw(KEYS)
-    assert starts == set(train.spans[:, 0])
-    assert starts.isdisjoint(validation.spans[:, 0])
+    assert starts == set(train.samples.spans[:, 0])
+    assert starts.isdisjoint(validation.samples.spans[:, 0])
     assert plain_share(audio, train) == 0
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from kickdist import read
+from kickdist import parallel, read
 from kickdist.metrics import scoring
 from kickdist.metrics.timbre import timbre
 
@@ -96,8 +96,8 @@ def test_plots_neither_collide_nor_overwrite(cli, pack, tmp_path):
 def test_workers_give_the_same_scores_in_the_same_order(pack, monkeypatch):
     files = scoring.gather([pack, Path("gone.wav")])
     alone = scoring.score_files(files, with_timbre=True)
-    monkeypatch.setattr(scoring, "TIMBRE_FILES_PER_WORKER", 1)
-    monkeypatch.setattr(scoring, "_cores", lambda: 2)
+    monkeypatch.setattr(scoring, "TIMBRE_SECONDS", 10)
+    monkeypatch.setattr(parallel, "cpu_count", lambda: 2)
     monkeypatch.setattr(scoring, "analyse", None)  # so the work cannot be done in this process
     together = scoring.score_files(files, with_timbre=True)
     assert together.rows() == [pytest.approx(row) for row in alone.rows()]

@@ -13,8 +13,7 @@ from kickdist.audio import Audio
 from kickdist.config import LayeringSettings
 from kickdist.data.cache import Rows, cached_rows
 from kickdist.data.corpus import Corpus
-from kickdist.data.layering import ExampleSampler
-from kickdist.data.pool import LayerPair
+from kickdist.data.layering import ExampleSampler, Source, render
 from kickdist.models.ndm.mel import FRAMES, OneShotMel
 from kickdist.models.ndm.settings import AugmentationSettings, NdmConfig
 from kickdist.recipe import Batch
@@ -29,11 +28,11 @@ class BalancedExamples:
     def __init__(self, corpus: Corpus, config: NdmConfig, layering: LayeringSettings) -> None:
         self._corpus, self._model, self._group = corpus, config.model, config.objective.group
         self._layered_share = layering.share
-        self._choices: list[LayerPair] = []
+        self._sources: list[Source] = list(range(len(corpus)))
         self._plain, self._layered = corpus.members(), {}
-        for label, choices in ExampleSampler(corpus, layering, config.seed).choices.items():
-            self._layered[label] = len(corpus) + len(self._choices) + np.arange(len(choices))
-            self._choices += choices
+        for label, pairs in ExampleSampler(corpus, layering, config.seed).pairs.items():
+            self._layered[label] = len(self._sources) + np.arange(len(pairs))
+            self._sources += pairs
 
     def labels(self, batch: Batch) -> np.ndarray:
         """Every group goes round the same classes: all, or as many as can have the two that an MMD needs."""
@@ -50,27 +49,21 @@ class BalancedExamples:
         return np.array(rows)
 
     def sounds(self, rows: np.ndarray) -> Audio:
-        return np.array([self._sound(row) for row in rows.tolist()], np.float32)
+        return np.array([render(self._corpus.samples, self._sources[row]) for row in rows], np.float32)
 
     def spectrograms(self, rows: np.ndarray) -> np.ndarray:
         return self._table.take(rows).reshape(len(rows), self._model.bands, FRAMES)
 
-    def _sound(self, row: int) -> Audio:
-        if row < len(self._corpus):
-            return self._corpus[row]
-        choice = self._choices[row - len(self._corpus)]
-        return choice.render(self._corpus[choice.low], self._corpus[choice.high])
-
     @cached_property
     def _table(self) -> Rows:
-        rate, bands, count = self._model.rate, self._model.bands, len(self._corpus) + len(self._choices)
+        rate, bands, count = self._model.rate, self._model.bands, len(self._sources)
 
         def analyse() -> Iterator[np.ndarray]:
             mel = OneShotMel(rate, bands)
             for rows in np.array_split(np.arange(count), math.ceil(count / ANALYSIS_BATCH)):
                 yield mel(mel.down(torch.from_numpy(self.sounds(rows)))).numpy()
 
-        path = self._corpus.cache_file(["mel", rate, bands, self._choices])
+        path = self._corpus.cache_file(["mel", rate, bands, self._sources])
         return cached_rows(path, (count, bands * FRAMES), analyse)
 
 

@@ -4,26 +4,22 @@ import logging
 import math
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from kickdist.audio import LENGTH, RATE, Audio
-from kickdist.audio.filters import lowpass
-from kickdist.audio.resampling import shift_pitch
-from kickdist.audio.shaping import fit_length, normalise, one_shot
-from kickdist.data import layering
-from kickdist.data.cache import cached_rows
+from kickdist.audio import Audio
+from kickdist.audio.shaping import one_shot
 from kickdist.data.corpus import Corpus
-from kickdist.data.parallel import spread
-from kickdist.data.pool import LayerPair
+from kickdist.data.layering import ExampleSampler, Source, render
 from kickdist.data.store import Samples
+from kickdist.data.variants import cached_variants, deviations, vary
 from kickdist.metrics import timbre
 from kickdist.models.unet.analysis import analyse
 from kickdist.models.unet.bands import CENTRES_HZ, BandMeter
-from kickdist.models.unet.settings import UNetConfig, UNetSettings, VariantSettings
+from kickdist.models.unet.settings import UNetConfig, VariantSettings
 from kickdist.models.unet.style import Style
+from kickdist.parallel import spread
 
 log = logging.getLogger(__name__)
 
@@ -36,16 +32,7 @@ DAMPED_FROM_HZ = (200, 2000)
 DAMPING_SECONDS = (0.005, 0.1)
 """Time constants of damped highs."""
 DRIVES = (1, 6)
-TIME = np.arange(LENGTH, dtype=np.float32) / RATE
 _meter = lru_cache(maxsize=1)(BandMeter)
-
-
-class _Job(NamedTuple):
-    spans: list[list[int]]
-    """Where its sound is in the store, or its two layers."""
-    choice: LayerPair | None = None
-    seed: tuple[int, int] | None = None
-    """None leaves the sound as it is."""
 
 
 class AnalysedExamples:
@@ -55,10 +42,11 @@ class AnalysedExamples:
         model = config.model
         self.count = len(corpus) + min(config.variants.count, MOST_PER_SOUND * len(corpus))
         self._sizes = [sum(Style.sizes(model)), model.samples, len(CENTRES_HZ) * model.envelope_points]
-        key = config.model_dump(mode="json", include={"seed", "variants", "layering"})
         analysis = [model.rate, model.envelope_points, model.follower_ms, model.tone, bool(model.noise_width)]
-        self._rows = cached_rows(
-            corpus.cache_file(["unet examples", ANALYSIS_VERSION, timbre.VERSION, key, analysis]),
+        self._rows = cached_variants(
+            corpus,
+            config,
+            ["unet", ANALYSIS_VERSION, timbre.VERSION, analysis],
             (self.count, sum(self._sizes)),
             lambda: _analyse(corpus, config, self.count),
         )
@@ -74,46 +62,41 @@ class AnalysedExamples:
 
 
 def _analyse(corpus: Corpus, config: UNetConfig, count: int) -> Iterator[np.ndarray]:
-    choices = (
-        layering.ExampleSampler(corpus, config.layering, config.seed).choices if count > len(corpus) else {}
-    )
-    random = np.random.default_rng(config.seed)
-    jobs = [_Job([span]) for span in corpus.spans.tolist()]
-    for row, index in enumerate(np.resize(random.permutation(len(corpus)), count - len(corpus))):
-        pool = choices.get(int(corpus.labels[index]))
-        choice = (
-            pool[random.integers(len(pool))] if pool and random.random() < config.layering.share else None
+    sources: list[Source] = list(range(len(corpus)))
+    if variants := count - len(corpus):
+        sampler, random = (
+            ExampleSampler(corpus, config.layering, config.seed),
+            np.random.default_rng(config.seed),
         )
-        sources = [index] if choice is None else [choice.low, choice.high]
-        jobs.append(_Job(corpus.spans[sources].tolist(), choice, (config.seed, row)))
-    log.info("Analysing %d sounds and %d variants of them.", len(corpus), count - len(corpus))
-    return spread(partial(_row, corpus.samples, config.model, config.variants), jobs, SECONDS_PER_EXAMPLE)
+        sources += [
+            sampler.source(index, random) for index in np.resize(random.permutation(len(corpus)), variants)
+        ]
+    log.info("Analysing %d sounds and %d variants of them.", len(corpus), variants)
+    jobs = list(enumerate(sources, -len(corpus)))
+    return spread(partial(_row, corpus.samples, config), jobs, SECONDS_PER_EXAMPLE)
 
 
-def _row(samples: Samples, model: UNetSettings, variants: VariantSettings, job: _Job) -> np.ndarray:
-    sources = [samples.read(*span) for span in job.spans]
-    sound = sources[0] if job.choice is None else job.choice.render(*sources)
-    if job.seed is not None:
-        sound = vary(sound, variants, np.random.default_rng(job.seed))
-    analysis = analyse(sound, model)
-    powers = _meter(model.envelope_points)(torch.from_numpy(analysis.sound)[None])
+def _row(samples: Samples, config: UNetConfig, job: tuple[int, Source]) -> np.ndarray:
+    """The variants are numbered from 0, and the sounds as they are below that."""
+    number, source = job
+    sound = render(samples, source)
+    if number >= 0:
+        sound = _variant(sound, config.variants, np.random.default_rng([config.seed, number]))
+    analysis = analyse(sound, config.model)
+    powers = _meter(config.model.envelope_points)(torch.from_numpy(analysis.sound)[None])
     return np.concatenate([analysis.style.joined(), analysis.waveform, powers.flatten()])
 
 
-def vary(sound: Audio, settings: VariantSettings, random: np.random.Generator) -> Audio:
+def _variant(sound: Audio, settings: VariantSettings, random: np.random.Generator) -> Audio:
     """Change the timbre and hardly the envelope, so that only the features can tell the network how."""
 
     def between(low: float, high: float) -> float:
         return low * (high / low) ** random.random()
 
-    semitones, *shelves = np.clip(random.normal(size=1 + len(SHELVES_HZ)), -2, 2).tolist()
-    sound = fit_length(shift_pitch(sound, semitones * settings.pitch_semitones))
-    if random.random() < settings.drive_share:
-        sound = np.tanh(between(*DRIVES) * normalise(sound))
-    if random.random() < settings.damping_share:
-        low = lowpass(sound, round(between(*DAMPED_FROM_HZ), -2), order=2)
-        sound = low + (sound - low) * np.exp(-np.minimum(TIME / between(*DAMPING_SECONDS), 20))
-    for hz, shelf in zip(SHELVES_HZ, shelves, strict=True):
-        low = lowpass(sound, hz, order=1)
-        sound = low + (sound - low) * 10 ** (shelf * settings.equaliser_db / 20)
-    return one_shot(sound)
+    pitch, *gains = deviations(1 + len(SHELVES_HZ), random)
+    shelves_db = {hz: gain * settings.equaliser_db for hz, gain in zip(SHELVES_HZ, gains, strict=True)}
+    drive = between(*DRIVES) if random.random() < settings.drive_share else 0
+    damped = random.random() < settings.damping_share
+    damping = (round(between(*DAMPED_FROM_HZ), -2), between(*DAMPING_SECONDS)) if damped else None
+    varied = vary(sound, len(sound), pitch * settings.pitch_semitones, shelves_db, drive, damping)
+    return one_shot(varied, len(sound))

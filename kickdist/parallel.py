@@ -1,5 +1,6 @@
-"""Spreading the preparation of a corpus over the cores that this process may use."""
+"""Spreading work on many files or sounds over the cores that this process may use."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -22,7 +23,8 @@ Result = TypeVar("Result")
 WORKER_START_SECONDS = 2.0
 """About what a new process takes to import SciPy. It is started only for at least as much work."""
 
-_ITEMS_PER_TASK = 16
+_TASK_SECONDS, _MAX_ITEMS_PER_TASK = 0.25, 16
+"""Tasks are short, so that workers finish together."""
 _TASKS_AHEAD = 3
 """For each worker. No more are handed out until the oldest is collected, so results never pile up."""
 _IDLE_SECONDS = 30
@@ -39,9 +41,10 @@ def spread(work: Callable[[Item], Result], items: Sequence[Item], seconds_each: 
         yield from map(work, items)
         return
     tasks: deque[Future[list[Result]]] = deque()
+    size = min(math.ceil(_TASK_SECONDS / seconds_each), _MAX_ITEMS_PER_TASK)
     with _pool(workers) as pool:
-        for start in range(0, len(items), _ITEMS_PER_TASK):
-            tasks.append(pool.submit(_map, work, items[start : start + _ITEMS_PER_TASK]))
+        for start in range(0, len(items), size):
+            tasks.append(pool.submit(_map, work, items[start : start + size]))
             if len(tasks) == workers * _TASKS_AHEAD:
                 yield from tasks.popleft().result()
         while tasks:
@@ -62,9 +65,7 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
         with lifeline, held, pool:
             yield pool
     except TerminatedWorkerError as error:
-        raise KickdistError(
-            "A process that prepares the data was killed, perhaps for lack of memory."
-        ) from error
+        raise KickdistError("A worker process was killed, perhaps for lack of memory.") from error
 
 
 def _start_worker(lifeline: Connection) -> None:

@@ -4,12 +4,12 @@ import sys
 
 import pytest
 
-from kickdist.data import parallel
+from kickdist import parallel
 from kickdist.errors import KickdistError
 
 KILLED_WHILE_WORKING = """
 import os
-from kickdist.data import parallel
+from kickdist import parallel
 parallel.cpu_count = lambda: 2
 for _ in parallel.spread(bytes, [100_000] * 1000, 1):
     os._exit(9)
