@@ -4,10 +4,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from kickdist.cli.console import new_app, run
+from kickdist.cli.console import new_app, require_extra, run
 from serve import launch
 from serve.options import Options
-from tune.cluster import require_extra
 
 EXTRA = ("ray", "fastapi", "fastapi_offline", "prometheus_client", "python_multipart", "uvicorn")
 """What the `serve` extra installs."""

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
+from kickdist.cluster.head import exit_on_term, head, ray_environment, scratch_folder
 from kickdist.errors import KickdistError
 from serve.options import Options
-from tune.cluster import exit_on_term, head, ray_environment, scratch_folder
 
 if TYPE_CHECKING:
     from serve.backend import Backend

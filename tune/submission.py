@@ -3,14 +3,12 @@
 import logging
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import submitit
-
+from kickdist.cluster.jobs import Child, Jobs, Task
 from tune.folder import SearchFolder
-from tune.jobs import Jobs, ignore_warning
 from tune.plan import Plan
 from tune.resources import Request
 
@@ -29,18 +27,10 @@ class JobSize:
     """Further options for sbatch, each `NAME=VALUE` or `NAME`."""
 
 
-class _Task(submitit.helpers.Checkpointable):
-    """What each node runs. To be `Checkpointable` is to be requeued before the time limit."""
-
-    def __call__(self, arguments: Sequence[str]) -> None:
-        command = [sys.executable, "-m", "tune.search", *arguments, "--in-job"]
-        search = subprocess.Popen(command, preexec_fn=ignore_warning)
-        try:
-            if status := search.wait():
-                sys.exit(status)
-        finally:  # submitit leaves by an exception once it has requeued the job
-            search.terminate()
-            search.wait()
+class _Task(Task):
+    def start(self, work: Sequence[str], before_start: Callable[[], object]) -> Child:
+        command = [sys.executable, "-m", "tune.search", *work, "--in-job"]
+        return subprocess.Popen(command, preexec_fn=before_start)
 
 
 def submit(plan: Plan, out: Path, request: Request, size: JobSize, arguments: Sequence[str]) -> str:

@@ -2,7 +2,9 @@
 
 import logging
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
+from importlib.util import find_spec
 
 import typer
 
@@ -41,3 +43,12 @@ def run(app: typer.Typer) -> None:
     except KickdistError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(USER_ERROR_STATUS)
+
+
+def require_extra(extra: str, modules: Iterable[str], user: str) -> None:
+    """Say how to install an extra, if `user` would fail to import one of its `modules`."""
+    for module in modules:
+        if not find_spec(module):
+            raise KickdistError(
+                f"{user} needs {module}. In kickdist's checkout, run: pip install '.[{extra}]'"
+            )

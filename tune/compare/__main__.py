@@ -6,10 +6,9 @@ from typing import Annotated
 import typer
 
 from kickdist.cli import train as flags
-from kickdist.cli.console import new_app, run
+from kickdist.cli.console import new_app, require_extra, run
 from kickdist.config.toml import parse_assignment
 from kickdist.errors import KickdistError
-from tune.cluster import require_extra
 
 
 def compare(
@@ -48,7 +47,7 @@ def compare(
     elif gpu or job_minutes or sbatch:
         raise KickdistError("--gpu, --job-minutes and --sbatch need --slurm.")
     from tune.compare.folder import ComparisonFolder
-    from tune.compare.launch import compare_here, opened
+    from tune.compare.launch import compare_here
     from tune.compare.plan import Plan, entry_names, shared_settings
 
     given = {"size": size, "seed": seed, "train.steps": steps, "train.minutes": minutes}
@@ -64,14 +63,10 @@ def compare(
     if not slurm:
         compare_here(plan, folder, parallel or 1)
         return
-    from tune.compare.array import NAME, TaskSize, submit
-    from tune.jobs import Jobs
+    from tune.compare.array import submit
 
-    jobs, task = Jobs(folder.slurm, NAME), TaskSize(int(gpu), job_minutes or 240, sbatch or ())
-    jobs.require_none()
-    with opened(plan, folder) as waiting:
-        if waiting:
-            print(submit(jobs, folder.path, {entry: folder.log(entry) for entry in waiting}, task, parallel))
+    if job := submit(plan, folder, parallel, gpu, job_minutes or 240, sbatch or ()):
+        print(job)
 
 
 def main() -> None:

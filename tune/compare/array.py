@@ -1,52 +1,49 @@
-"""`--slurm`: one task of a job array for each entry."""
+"""`--slurm`: one task of a job array for each entry. The tasks only wait, so they import no torch."""
 
 import logging
-import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import submitit
-
+from kickdist.cluster.jobs import Child, Jobs, Task
 from tune.compare.process import Process
-from tune.jobs import Jobs, ignore_warning
+
+if TYPE_CHECKING:
+    from tune.compare.folder import ComparisonFolder
+    from tune.compare.plan import Plan
 
 log = logging.getLogger("kickdist.compare")
 
-NAME = "kickdist-compare"
+
+class _Task(Task):
+    def start(self, work: tuple[Path, str, Path], before_start: Callable[[], object]) -> Child:
+        return Process(*work, before_start)
 
 
-@dataclass(frozen=True)
-class TaskSize:
-    gpus: int
-    minutes: int
-    options: Sequence[str]
-    """Further options for sbatch, each `NAME=VALUE` or `NAME`."""
+def submit(
+    plan: "Plan",
+    folder: "ComparisonFolder",
+    parallel: int | None,
+    gpu: bool,
+    minutes: int,
+    options: Sequence[str],
+) -> str | None:
+    """Queue the entries that are still to do, at most `parallel` at a time. Gives the job's id, if any."""
+    from tune.compare.launch import opened
 
-
-class _Task(submitit.helpers.Checkpointable):
-    """To be `Checkpointable` is to be requeued before the time limit."""
-
-    def __call__(self, work: tuple[Path, str, Path]) -> None:
-        process = Process(*work, before_start=ignore_warning)
-        try:
-            if not process.wait():
-                sys.exit(1)
-        finally:  # submitit leaves by an exception once it has requeued the task
-            process.stop()
-            process.wait()
-
-
-def submit(jobs: Jobs, out: Path, logs: dict[str, Path], size: TaskSize, parallel: int | None) -> str:
-    """Queue the entries whose `logs` are given, at most `parallel` at a time, and return the job's id."""
-    job, _ = jobs.submit(
-        _Task(),
-        [(out, entry, path) for entry, path in logs.items()],
-        size.options,
-        cpus_per_task=1,
-        gpus_per_node=size.gpus or None,
-        time=size.minutes,
-        array_parallelism=parallel or len(logs),
-    )
-    log.info("Submitted job %s, with %d task(s). Each adds its row to the table in %s", job, len(logs), out)
+    jobs = Jobs(folder.slurm, "kickdist-compare")
+    jobs.require_none()
+    with opened(plan, folder) as waiting:
+        if not waiting:
+            return None
+        job, _ = jobs.submit(
+            _Task(),
+            [(folder.path, entry, folder.log(entry)) for entry in waiting],
+            options,
+            cpus_per_task=1,
+            gpus_per_node=int(gpu) or None,
+            time=minutes,
+            array_parallelism=parallel or len(waiting),
+        )
+    log.info("Submitted job %s. Each of its tasks adds a row to the table in %s", job, folder.path)
     return job

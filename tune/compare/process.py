@@ -19,7 +19,7 @@ ONE_CORE = dict.fromkeys(
 
 class Process:
     def __init__(
-        self, out: Path, entry: str, log: Path, before_start: Callable[[], None] | None = None
+        self, out: Path, entry: str, log: Path, before_start: Callable[[], object] | None = None
     ) -> None:
         self.out, self.entry, self.log = out, entry, log
         log.parent.mkdir(parents=True, exist_ok=True)
@@ -36,16 +36,16 @@ class Process:
     def has_ended(self) -> bool:
         return self._child.poll() is not None
 
-    def stop(self) -> None:
+    def terminate(self) -> None:
         """Ask it to save and end."""
         self._child.terminate()
 
-    def wait(self) -> bool:
-        """Whether it ended in good order. If it died before it could say so, that becomes its result."""
+    def wait(self) -> int:
+        """Its exit status. If it died before it could say so, that becomes its result."""
         status = self._child.wait()
         if status and status not in INTERRUPTED:
             self._record_death(status)
-        return status == 0
+        return status
 
     def _record_death(self, status: int) -> None:
         # These import torch, which a Slurm task that only waits can otherwise do without.

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
+from kickdist.cluster.head import START_ATTEMPTS, head, ray_environment
 from kickdist.errors import KickdistError
-from tune.cluster import START_ATTEMPTS, head, ray_environment
 
 
 def test_a_slow_start_is_tried_again_and_then_explained(monkeypatch, tmp_path):
@@ -16,7 +16,7 @@ def test_a_slow_start_is_tried_again_and_then_explained(monkeypatch, tmp_path):
         raise Exception("The current node timed out during startup.")
 
     monkeypatch.setattr(pytest.importorskip("ray"), "init", time_out)
-    with pytest.raises(KickdistError, match="less busy"), head(tmp_path):
+    with pytest.raises(KickdistError, match="less busy"), ray_environment(nodes=1), head(tmp_path):
         pass
     assert attempts == ["local"] * START_ATTEMPTS
 

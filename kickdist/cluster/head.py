@@ -1,4 +1,4 @@
-"""Starting a Ray of our own: private, quiet, and gone afterwards. The service starts its own here too."""
+"""Starting a Ray of our own: private, quiet, and gone afterwards."""
 
 import logging
 import os
@@ -6,17 +6,13 @@ import secrets
 import signal
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 from kickdist.errors import KickdistError
 
-log = logging.getLogger("kickdist.search")
+log = logging.getLogger(__name__)
 
 SWITCHES = {
     "RAY_AUTH_MODE": "token",
@@ -31,13 +27,7 @@ SWITCHES = {
 WITHHELD = (
     "RAY_ADDRESS",  # leads to someone else's cluster
     "KICKDIST_FINISHED_FILE",  # the first trial to finish would declare the whole job done
-    *(
-        "SLURM_STEP_NUM_TASKS",
-        "WORLD_SIZE",
-        "RANK",
-        "LOCAL_RANK",
-        "PMI_SIZE",
-    ),  # a trial is no rank of the job
+    *("SLURM_STEP_NUM_TASKS", "WORLD_SIZE", "RANK", "LOCAL_RANK", "PMI_SIZE"),  # a trial is no rank
 )
 OBJECT_STORE_BYTES = 100 * 2**20
 """Trials send nothing large. Ray would otherwise set aside a third of the node's memory."""
@@ -45,15 +35,6 @@ START_ATTEMPTS = 3
 """Ray gives a node a fixed time to start, which a busy machine or a cold network disk can miss."""
 LONGEST_TEMP_PATH = 20
 """Ray's sockets lie deep inside its temporary folder, and a socket's path has about 100 characters."""
-
-
-def require_extra(extra: str, modules: Iterable[str], user: str) -> None:
-    """Say how to install an extra, if `user` would fail to import one of its `modules`."""
-    for module in modules:
-        if not find_spec(module):
-            raise KickdistError(
-                f"{user} needs {module}. In kickdist's checkout, run: pip install '.[{extra}]'"
-            )
 
 
 @contextmanager
@@ -74,10 +55,10 @@ def ray_environment(nodes: int) -> Iterator[None]:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """A folder with a short path that only this user can enter."""
+    """A folder with a short path that only this user can enter. Ray opens its own, within, to everyone."""
     parent = None if len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH else "/tmp"
     with tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder:
-        yield Path(folder, "r")  # one level down, because Ray opens its own folder to everyone
+        yield Path(folder)
 
 
 @contextmanager
@@ -88,49 +69,35 @@ def head(
     store_bytes: int = OBJECT_STORE_BYTES,
     show_logs: bool = False,
 ) -> Iterator[str]:
-    """Start a head on free ports, connect to it, and yield its address. It dies with this process."""
+    """Start a head within `ray_environment`, connect to it, and yield its address. It dies with us."""
     import ray
 
     if cpus is None and hasattr(os, "sched_getaffinity"):  # Ray would count cores that are not ours
         cpus = len(os.sched_getaffinity(0))
+    os.environ["RAY_TMPDIR"] = str(scratch)
     try:
-        if not any(_started(scratch, cpus, gpus, store_bytes, show_logs) for _ in range(START_ATTEMPTS)):
+        for _ in range(START_ATTEMPTS):
+            try:
+                ray.init(
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=gpus,
+                    include_dashboard=False,
+                    object_store_memory=store_bytes,
+                    logging_level=logging.ERROR,
+                    log_to_driver=show_logs,
+                )
+                break
+            except Exception as error:  # Ray has no class for a time-out
+                if "timed out" not in str(error).lower():
+                    raise
+                log.warning("Ray timed out while starting.")
+        else:
             raise KickdistError("Ray could not start in time. Try again when the machine is less busy.")
         exit_on_term()
         yield str(ray.get_runtime_context().gcs_address)
     finally:
         ray.shutdown()
-
-
-def _started(scratch: Path, cpus: int | None, gpus: int | None, store_bytes: int, show_logs: bool) -> bool:
-    import ray
-    from ray._private import parameter
-
-    # `ray.init` has no arguments for these. The port is fixed, so two searches on a node would both want it,
-    # and the autoscaler's monitor would have nothing to do.
-    lean: dict[str, Any] = {
-        "dashboard_agent_listen_port": 0,
-        "no_monitor": True,
-        "include_log_monitor": show_logs,
-    }
-    try:
-        with patch.object(parameter, "RayParams", partial(parameter.RayParams, **lean)):
-            ray.init(
-                address="local",
-                num_cpus=cpus,
-                num_gpus=gpus,
-                include_dashboard=False,
-                object_store_memory=store_bytes,
-                logging_level=logging.ERROR,
-                log_to_driver=show_logs,
-                _temp_dir=str(scratch),
-            )
-    except Exception as error:  # Ray has no class for a time-out
-        if "timed out" not in str(error).lower():
-            raise
-        log.warning("Ray timed out while starting.")
-        return False
-    return True
 
 
 def exit_on_term() -> None:

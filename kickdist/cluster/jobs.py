@@ -3,18 +3,44 @@
 import shutil
 import signal
 import subprocess
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import submitit
-from submitit.core.utils import FailedJobError
 
 from kickdist.errors import KickdistError
 from kickdist.files import write_file
 
 REQUEUES = 100
 """Times that a job may reach its time limit and start again."""
+
+
+class Child(Protocol):
+    def terminate(self) -> None: ...
+
+    def wait(self) -> int: ...
+
+
+class Task(submitit.helpers.Checkpointable):
+    """Does a job's work in a child process. To be `Checkpointable` is to be requeued before the time limit.
+
+    A queued job has its task's module and class name on disk, so a subclass must keep both.
+    """
+
+    def start(self, work: Any, before_start: Callable[[], object]) -> Child:
+        raise NotImplementedError
+
+    def __call__(self, work: Any) -> None:
+        # Slurm warns every process of the time limit, and the child would die of it.
+        child = self.start(work, lambda: signal.signal(signal.SIGUSR2, signal.SIG_IGN))
+        try:
+            if status := child.wait():
+                sys.exit(status)
+        finally:  # submitit leaves by an exception once it has requeued the job
+            child.terminate()
+            child.wait()
 
 
 class Jobs:
@@ -36,7 +62,7 @@ class Jobs:
                 )
 
     def submit(
-        self, task: Callable[[Any], None], arguments: Sequence[Any], options: Sequence[str], **size: Any
+        self, task: Task, arguments: Sequence[Any], options: Sequence[str], **size: Any
     ) -> tuple[str, Path]:
         """Queue `task` for each argument, as an array if there are several. Gives the id and the first log.
 
@@ -53,17 +79,12 @@ class Jobs:
         )
         try:
             first = executor.map_array(task, arguments)[0]
-        except FailedJobError as error:
+        except RuntimeError as error:
             reason = " ".join(str(error).split())
             raise KickdistError(f"Slurm refused the job: {reason}") from error
         job = first.job_id.partition("_")[0]
         write_file(self._record, job)
         return job, first.paths.stdout
-
-
-def ignore_warning() -> None:
-    """For a task's children. Slurm warns every process of the time limit, and they would die of it."""
-    signal.signal(signal.SIGUSR2, signal.SIG_IGN)
 
 
 def _option(text: str) -> tuple[str, str | bool]:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from kickdist.cluster.head import OBJECT_STORE_BYTES, START_ATTEMPTS, exit_on_term, head, scratch_folder
 from kickdist.errors import KickdistError
 from kickdist.files import replacing
-from tune.cluster import OBJECT_STORE_BYTES, START_ATTEMPTS, exit_on_term, head, scratch_folder
 
 POLL_SECONDS = 0.5
 JOIN_SECONDS = 600
@@ -92,7 +92,7 @@ class Allocation:
         """A child that we end ourselves: `ray stop` would end every Ray on a shared node."""
         command = [
             *(sys.executable, "-m", "ray.scripts.scripts", "start", "--block", f"--address={address}"),
-            *(f"--num-cpus={self.cpus}", f"--num-gpus={self.gpus}", f"--temp-dir={scratch}"),
+            *(f"--num-cpus={self.cpus}", f"--num-gpus={self.gpus}", f"--temp-dir={scratch}/ray"),
             *(f"--object-store-memory={OBJECT_STORE_BYTES}", *FREE_PORTS),
             "--include-log-monitor=false",  # each trial keeps its own log
         ]
