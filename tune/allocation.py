@@ -1,0 +1,1 @@
+from kickdist.cluster.allocation import Allocation  # noqa: F401
