@@ -3,6 +3,7 @@
 import copy
 import logging
 import os
+import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -15,6 +16,7 @@ from accelerate.utils import broadcast
 from torch import Tensor, distributed
 
 from kickdist.errors import KickdistError
+from kickdist.training.devices import choose_device, lacks_bf16
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -72,13 +74,17 @@ class Ranks:
         for tensor, part in zip(tensors, reply.split([tensor.numel() for tensor in tensors]), strict=True):
             tensor.copy_(part.view_as(tensor))
 
+    def gather(self, value: T) -> list[T]:
+        """Each rank's `value`, in order."""
+        gathered = [value] * self.count
+        if self.count > 1:
+            with _in_contact():
+                distributed.all_gather_object(gathered, value, self._host)
+        return gathered
+
     def require_same(self, **facts: object) -> None:
         """Stop every rank unless all have the same `facts`. Otherwise they would drift apart, or hang."""
-        if self.count == 1:
-            return
-        gathered: list[Any] = [None] * self.count
-        with _in_contact():
-            distributed.all_gather_object(gathered, facts, self._host)
+        gathered = self.gather(facts)
         for index, theirs in enumerate(gathered):
             for name in facts:
                 if theirs[name] != gathered[0][name]:
@@ -113,8 +119,9 @@ def joined(precision: str) -> Iterator[Ranks]:
         ranks = _join(precision, _timeout())
         if not ranks.is_main:
             logging.getLogger("kickdist").setLevel(logging.ERROR)
-        _warn_of_fallbacks(ranks.accelerator)
         try:
+            _check_devices(ranks)
+            _warn_of_precision(ranks.accelerator)
             yield ranks
         except BaseException:
             if ranks.device.type == "cpu":  # NCCL would wait here for messages that never come
@@ -153,16 +160,17 @@ def _timeout() -> timedelta:
 
 
 def _join(precision: str, timeout: timedelta) -> Ranks:
+    device = choose_device(gpus=int(os.environ.get("LOCAL_WORLD_SIZE", "1")))
     try:
         accelerator = Accelerator(
             # Without `cpu`, launched ranks that find no GPU each become a main process of their own.
-            cpu=not torch.cuda.is_available(),
+            cpu=device == "cpu",
             mixed_precision=None if precision == "auto" else precision,
             kwargs_handlers=[InitProcessGroupKwargs(timeout=timeout)],
         )
         ranks = Ranks(accelerator, timeout)
     except (ValueError, RuntimeError) as error:
-        raise KickdistError(f"Cannot start training: {_first_line(error)}") from error
+        raise KickdistError(f"Cannot start training: {_one_line(error)}") from error
     if (launched := os.environ.get("WORLD_SIZE", "1")) != str(ranks.count):
         raise KickdistError(
             f"{launched} ranks were launched but Accelerate sees {ranks.count}. "
@@ -171,9 +179,31 @@ def _join(precision: str, timeout: timedelta) -> Ranks:
     return ranks
 
 
-def _warn_of_fallbacks(accelerator: Accelerator) -> None:
-    if os.environ.get("CUDA_VISIBLE_DEVICES", "") not in ("", "-1") and not torch.cuda.is_available():
-        log.warning("CUDA_VISIBLE_DEVICES names a GPU that PyTorch cannot use, so this run uses the CPU.")
+def _check_devices(ranks: Ranks) -> None:
+    """Accelerate lets ranks share a GPU, which NCCL refuses at their first message."""
+    if ranks.count == 1:
+        return
+    places = ranks.gather((socket.gethostname(), _gpu_identity(ranks.device)))
+    for host, gpu in places:
+        gpus = [theirs for their_host, theirs in places if their_host == host]
+        if gpu is None and any(theirs for _, theirs in places):
+            raise KickdistError(f"{host} has no GPU that it can use, but the other ranks' machines have.")
+        if gpu and len(set(gpus)) < len(gpus):
+            raise KickdistError(
+                f"{len(gpus)} ranks were started on {host}, where they see {len(set(gpus))} GPU(s). "
+                "Start one rank for each GPU: lower --num_processes, or ask for more GPUs."
+            )
+
+
+def _gpu_identity(device: torch.device) -> str | None:
+    """Not its index, since a scheduler may show each rank its own GPU as the first."""
+    return str(torch.cuda.get_device_properties(device).uuid) if device.type == "cuda" else None
+
+
+def _warn_of_precision(accelerator: Accelerator) -> None:
+    if accelerator.mixed_precision == "bf16" and lacks_bf16(accelerator.device):
+        better = "fp16" if accelerator.device.type == "cuda" else "no"
+        log.warning("This device only emulates bf16, which is slow. Use --set train.precision=%s.", better)
     if accelerator.mixed_precision == "fp16" and accelerator.scaler is None:
         log.warning("fp16 needs a GPU, so this run uses float32.")
 
@@ -185,10 +215,16 @@ def _in_contact() -> Iterator[None]:
     except torch.OutOfMemoryError:
         raise
     except RuntimeError as error:
+        cause = _one_line(error)
+        if "NCCL" in cause:
+            raise KickdistError(f"NCCL failed; NCCL_DEBUG=INFO makes it say more. ({cause})") from error
+        if "CUDA error" in cause:  # this rank's own, which shows at the next call after it happened
+            raise
         raise KickdistError(
-            f"Lost contact with another rank. Run the same command again to resume. ({_first_line(error)})"
+            f"Lost contact with another rank. Run the same command again to resume. ({cause})"
         ) from error
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).partition("\n")[0]
+def _one_line(error: Exception) -> str:
+    """All but a C++ backtrace. NCCL gives the real cause last."""
+    return " ".join(str(error).partition("Exception raised from")[0].split())
