@@ -7,7 +7,7 @@ from kickdist.data.corpus import Corpus
 from kickdist.recipe import Recipe
 from kickdist.training.memory import PeakMemory
 from kickdist.training.ranks import Ranks
-from kickdist.training.schedule import Position, Schedule
+from kickdist.training.schedule import Position, Schedule, phases
 from kickdist.training.trainer import Trainer
 
 
@@ -49,5 +49,5 @@ def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> 
 def largest_positions(config: Config, recipe: Recipe) -> list[Position]:
     """Where in each phase a step needs the most memory: as its last stage fades in."""
     fading = config.schedule.grow and config.schedule.fading == "alpha"
-    ends = (*recipe.phase_starts, len(recipe.stages))
-    return [Position(end - 1, alpha=0.5 if fading else 1.0, eta=1.0) for end in ends]
+    last_stages = [phase[-1] for phase in phases(len(recipe.stages), recipe.phase_starts)]
+    return [Position(stage, alpha=0.5 if fading else 1.0, eta=1.0) for stage in last_stages]

@@ -18,6 +18,11 @@ class Position:
     """Share of the learning rates that applies: the η-fade times the cooldown."""
 
 
+def phases(stages: int, phase_starts: Sequence[int]) -> list[range]:
+    """The stages of each phase."""
+    return [range(*edges) for edges in pairwise([0, *phase_starts, stages])]
+
+
 class Schedule:
     def __init__(self, settings: ScheduleSettings, stages: int, phase_starts: Sequence[int] = ()) -> None:
         lengths = list(settings.stage_lengths if settings.grow or phase_starts else (1.0,) * stages)
@@ -25,21 +30,21 @@ class Schedule:
             raise KickdistError(
                 f"schedule.stage_lengths needs {stages} numbers for this preset, not {len(lengths)}."
             )
-        edges = [0, *phase_starts, stages]
+        self.phases = phases(stages, phase_starts)
         if not settings.grow:  # the last stage of each phase takes all its time
-            for first, end in pairwise(edges):
-                lengths[first:end] = [0.0] * (end - first - 1) + [sum(lengths[first:end])]
+            for phase in self.phases:
+                span = slice(phase.start, phase.stop)
+                lengths[span] = [0.0] * (len(phase) - 1) + [sum(lengths[span])]
         self.settings = settings
         self.bounds = [bound / sum(lengths) for bound in accumulate(lengths, initial=0.0)]
         """Stage i lasts from `bounds[i]` to `bounds[i + 1]`."""
-        self._phase_bounds = [self.bounds[edge] for edge in edges]
 
     def at(self, progress: float) -> Position:
         settings = self.settings
         stage = bisect_right(self.bounds[:-1], progress) - 1
         start, end = self.bounds[stage : stage + 2]
-        phase = bisect_right(self._phase_bounds[:-1], progress) - 1
-        phase_start, phase_end = self._phase_bounds[phase : phase + 2]
+        phase = next(each for each in self.phases if stage in each)
+        phase_start, phase_end = self.bounds[phase.start], self.bounds[phase.stop]
         faded = min((progress - start) / (end - start) / settings.fade_fraction, 1.0)
         if start == phase_start:  # there is nothing to fade from
             faded = 1.0
