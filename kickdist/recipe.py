@@ -1,10 +1,12 @@
 """What the training loop needs from a system, and what it offers in return."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import torch
@@ -16,6 +18,9 @@ from kickdist.synth import Synth
 
 Metrics = dict[str, Tensor]
 """Scalars to log. They stay on the device until the loop reports them."""
+Request = tuple[Callable[..., Any], tuple[Any, ...]]
+"""A function of a batch, and its further arguments."""
+T = TypeVar("T")
 
 
 class Batch:
@@ -23,6 +28,9 @@ class Batch:
 
     Every draw is made for the whole global batch and then cut to this pass's rows. So a run is the same
     after a resume, on any number of ranks and with any accumulation.
+
+    A step mostly makes the same `requests` as the one before, so another thread can `prefetch` them.
+    That changes no result.
     """
 
     def __init__(
@@ -37,23 +45,63 @@ class Batch:
         self.size = len(range(global_size)[rows])
         self._global_size = global_size
         self._rows = rows
-        self._loss_scale = loss_scale
+        self.loss_scale = loss_scale
         self._random = np.random.default_rng(key)
+        self.requests: tuple[Request, ...] = ()
+        self._ready: deque[tuple[Request, Any, Any]] = deque()
+
+    def load(self, make: Callable[..., T], *arguments: object) -> T:
+        """`make(batch, *arguments)`: work on the host, which may have been done ahead in another thread.
+
+        It may depend on nothing that training changes. `make` and `arguments` must compare equal from step
+        to step, as methods and numbers do.
+        """
+        request, before = (make, arguments), self.requests
+        if self._ready and self._ready[0][0] == request:
+            _, result, self._random.bit_generator.state = self._ready.popleft()
+        else:
+            self._ready.clear()
+            result = make(self, *arguments)
+        self.requests = (*before, request)  # without those that `make` made in turn
+        return result
+
+    def prefetch(self, requests: Sequence[Request]) -> Self:
+        """Work out the answers to `requests`, for as long as they then come in that order."""
+        twin = copy.copy(self)
+        twin._random, twin._ready = copy.deepcopy(self._random), deque()
+        for make, arguments in requests:
+            result = make(twin, *arguments)
+            self._ready.append(((make, arguments), result, twin._random.bit_generator.state))
+        return self
+
+    def examples(self, take: Callable[[np.ndarray], T], count: int = 2**62) -> T:
+        """Load what `take` gives for `size` random indices below `count`."""
+        return self.load(Batch._examples, take, count)
 
     def integers(self, high: int, *shape: int) -> np.ndarray:
-        """[size, *shape] from 0 to `high` - 1, on the host: for choosing examples."""
-        return self._random.integers(high, size=(self._global_size, *shape))[self._rows]
+        """[size, *shape] from 0 to `high` - 1, on the host."""
+        return self.load(Batch._draw, "integers", shape, np.int64, high)
 
     def uniform(self, *shape: int) -> Tensor:
         """[size, *shape] from 0 to 1."""
-        return self.tensor(self._random.random((self._global_size, *shape), np.float32)[self._rows])
+        return self.tensor(self.load(Batch._draw, "random", shape, np.float32))
 
     def normal(self, *shape: int) -> Tensor:
         """[size, *shape] from the standard normal distribution."""
-        return self.tensor(self._random.standard_normal((self._global_size, *shape), np.float32)[self._rows])
+        return self.tensor(self.load(Batch._draw, "standard_normal", shape, np.float32))
 
     def shared_integer(self, high: int) -> int:
         """One number from 0 to `high` - 1 that is the same for the whole global batch."""
+        return self.load(Batch._shared_integer, high)
+
+    def _examples(self, take: Callable[[np.ndarray], T], count: int) -> T:
+        return take(self.integers(count))
+
+    def _draw(self, distribution: str, shape: tuple[int, ...], dtype: type, *limits: int) -> np.ndarray:
+        draw = getattr(self._random, distribution)
+        return draw(*limits, size=(self._global_size, *shape), dtype=dtype)[self._rows]
+
+    def _shared_integer(self, high: int) -> int:
         return int(self._random.integers(high))
 
     def tensor(self, array: np.ndarray) -> Tensor:
@@ -69,10 +117,10 @@ class Batch:
 
     def input_gradient(self, scores: Tensor, inputs: Tensor) -> Tensor:
         """The gradient of summed `scores` by `inputs`, for a penalty. It does not underflow in fp16."""
-        total = scores.float().sum() * self._loss_scale
+        total = scores.float().sum() * self.loss_scale
         with self.full_precision():  # autocast would halve the backward of what ran forward in float32
             (gradient,) = torch.autograd.grad(total, inputs, create_graph=True)
-        return gradient.float() / self._loss_scale
+        return gradient.float() / self.loss_scale
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 
 import torch
@@ -18,6 +19,8 @@ AVERAGE_RAMP = 0.05
 """The average's half-life is at most this share of the stage so far, so that it forgets the stage's start."""
 LEAST_LOSS_SCALE = 1e-3
 """The fp16 scaler halves at each overflow. If it gets down to this, the cause is not the scale."""
+PREFETCH_THREADS = {"cuda": 3}
+"""That prepare the next step's batches, by device. A CPU has no time to spare for that."""
 
 
 class Trainer:
@@ -37,6 +40,10 @@ class Trainer:
         self._rates = {name: [g["lr"] for g in each.param_groups] for name, each in self.optimisers.items()}
         self._live, self._averaged = (s.state_dict(keep_vars=True) for s in (recipe.synth, self.average))
         self._figures: dict[str, list[Tensor]] = defaultdict(list)
+        threads = PREFETCH_THREADS.get(ranks.device.type)
+        self._prefetcher = ThreadPoolExecutor(threads, "prefetch") if threads else None
+        self._prefetched: dict[tuple[int, int, int], Future[Batch]] = {}
+        """By step, update and first row."""
 
     def step(self, number: int, position: Position, steps_in_stage: int) -> None:
         for name, optimiser in self.optimisers.items():
@@ -49,25 +56,31 @@ class Trainer:
         updates = count()
 
         def update(name: str, objective: Callable[[Batch], tuple[Tensor, Metrics]]) -> None:
-            self._update(name, objective, key=(self.config.seed, number, next(updates)))
+            self._update(name, objective, number, next(updates))
 
         self.recipe.step(Step(number, position.stage, position.alpha, update))
+        self._prefetched = {key: batch for key, batch in self._prefetched.items() if key[0] == number + 1}
         self._follow(min(self.config.train.ema_half_life, AVERAGE_RAMP * steps_in_stage))
 
     def _update(
-        self, name: str, objective: Callable[[Batch], tuple[Tensor, Metrics]], key: tuple[int, ...]
+        self, name: str, objective: Callable[[Batch], tuple[Tensor, Metrics]], number: int, update: int
     ) -> None:
         accelerator = self.ranks.accelerator
         for owner, parameters in self._parameters.items():
             for parameter in parameters:
                 parameter.requires_grad_(owner == name)
-        scale = (
-            accelerator.scaler.scale(torch.ones((), device=self.ranks.device)) if accelerator.scaler else 1
-        )
+        scaler = accelerator.scaler
+        scale = scaler.scale(torch.ones((), device=self.ranks.device)) if scaler else 1.0
         for rows in self.passes:
+            prefetched = self._prefetched.pop((number, update, rows.start), None)
+            batch = prefetched.result() if prefetched else self._batch(number, update, rows)
+            batch.loss_scale = scale
             with accelerator.autocast():
-                loss, figures = objective(
-                    Batch(key, self.config.train.batch_size, rows, self.ranks.device, scale)
+                loss, figures = objective(batch)
+            if self._prefetcher:
+                prefetch = self._batch(number + 1, update, rows).prefetch
+                self._prefetched[number + 1, update, rows.start] = self._prefetcher.submit(
+                    prefetch, batch.requests
                 )
             accelerator.backward(loss / len(self.passes))
             for label, figure in {f"{name}_loss": loss, **figures}.items():
@@ -76,6 +89,10 @@ class Trainer:
         self.ranks.average([each.grad for each in self._parameters[name] if each.grad is not None])
         self.optimisers[name].step()
         self.optimisers[name].zero_grad()
+
+    def _batch(self, number: int, update: int, rows: slice) -> Batch:
+        key = self.config.seed, number, update
+        return Batch(key, self.config.train.batch_size, rows, self.ranks.device)
 
     @torch.no_grad()
     def _adopt_average(self) -> None:

@@ -34,12 +34,15 @@ class AutoregressiveRecipe(Recipe):
 
     def _loss(self, batch: Batch) -> tuple[Tensor, Metrics]:
         """The cross-entropy of a sample, in nats."""
-        sounds, _ = self.examples.draw(batch.integers(2**62))
+        previous, wanted, times = map(batch.tensor, batch.load(self._windows))
+        return functional.cross_entropy(self.synth(previous, times).flatten(0, 1), wanted.flatten()), {}
+
+    def _windows(self, batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The level before each sample, its own level and its time."""
+        sounds, _ = batch.examples(self.examples.draw)
         levels = np.pad(self.coding.encode(sounds), ((0, 0), (1, 0)), constant_values=self.coding.silence)
         times = self._times(batch)
-        previous, wanted = (batch.tensor(np.take_along_axis(levels, times + lag, 1)) for lag in (0, 1))
-        logits = self.synth(previous, batch.tensor(times))
-        return functional.cross_entropy(logits.flatten(0, 1), wanted.flatten()), {}
+        return np.take_along_axis(levels, times, 1), np.take_along_axis(levels, times + 1, 1), times
 
     def _times(self, batch: Batch) -> np.ndarray:
         """[batch, window]. A window that would pass an end moves inside, or the attack would be rare."""

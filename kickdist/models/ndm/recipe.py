@@ -85,12 +85,21 @@ class NdmRecipe(Recipe):
             outlines.append(outline(levels))
         synth.atlas.fit_classifier(outlines)
 
+    def _autoencoder_examples(self, batch: Batch, examples: BalancedExamples) -> tuple[np.ndarray, ...]:
+        labels = examples.labels(batch)
+        return labels, examples.spectrograms(examples.rows(labels, batch))
+
+    def _inverter_examples(self, batch: Batch, examples: BalancedExamples) -> tuple[np.ndarray, ...]:
+        settings = self.config.objective
+        used = np.arange(batch.size) % settings.group < settings.inverter_examples
+        rows = examples.rows(examples.labels(batch), batch)[used]
+        return examples.sounds(rows), examples.spectrograms(rows), batch.integers(POINTS)[used]
+
     def _autoencoder_loss(self, examples: BalancedExamples, batch: Batch) -> tuple[Tensor, Metrics]:
         autoencoder, settings = self.synth.autoencoder, self.config.objective
-        drawn = examples.labels(batch)
-        labels = batch.tensor(drawn)
+        labels, mel = map(batch.tensor, batch.load(self._autoencoder_examples, examples))
         with batch.full_precision():
-            levels, classes = self._levels(examples, drawn, batch), self.synth.one_hot(labels)
+            levels, classes = self._levels(mel, batch), self.synth.one_hot(labels)
         codes = autoencoder.encode(levels, classes)
         decoded = autoencoder.decode(codes, classes)
         with batch.full_precision():
@@ -106,13 +115,9 @@ class NdmRecipe(Recipe):
 
     def _inverter_loss(self, examples: BalancedExamples, batch: Batch) -> tuple[Tensor, Metrics]:
         mel, settings = self.synth.mel, self.config.objective
-        used = np.arange(batch.size) % settings.group < settings.inverter_examples
-        rows = examples.rows(examples.labels(batch), batch)[used]
-        real, wanted = (
-            mel.down(batch.tensor(examples.sounds(rows))),
-            batch.tensor(examples.spectrograms(rows)),
-        )
-        audio, logits = self.synth.inverter(wanted, batch.tensor(batch.integers(POINTS)[used]))
+        sounds, wanted, offsets = map(batch.tensor, batch.load(self._inverter_examples, examples))
+        real = mel.down(sounds)
+        audio, logits = self.synth.inverter(wanted, offsets)
         loss, figures = self._spectral_loss(mel(audio), wanted)
         figures["mask_error"] = losses.mask_error(logits, real)
         loss = loss + settings.mask_weight * figures["mask_error"]
@@ -134,12 +139,14 @@ class NdmRecipe(Recipe):
         batches = (self._fixed_batch(self.batch_multiple, index) for index in range(VALIDATION_GROUPS))
         return torch.stack([objective(examples, batch)[0] for batch in batches]).mean()
 
-    def _levels(self, examples: BalancedExamples, labels: np.ndarray, batch: Batch) -> Tensor:
-        mel = batch.tensor(examples.spectrograms(examples.rows(labels, batch)))
+    def _levels(self, mel: Tensor, batch: Batch) -> Tensor:
         return to_levels(augment(mel, self.synth.mel.centres_hz, self.config.augmentation, batch))
 
     def _fixed_levels(self, labels: np.ndarray) -> Tensor:
-        return self._levels(self.examples, labels, self._fixed_batch(len(labels)))
+        batch = self._fixed_batch(len(labels))
+        return self._levels(
+            batch.tensor(self.examples.spectrograms(self.examples.rows(labels, batch))), batch
+        )
 
     def _fixed_batch(self, size: int, index: int = 0) -> Batch:
         return Batch((self.config.seed, index), size, device=self.synth.device)

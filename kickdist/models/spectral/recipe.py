@@ -43,7 +43,7 @@ class SpectralRecipe(WassersteinRecipe):
 
     def _real(self, step: Step, batch: Batch) -> Tensor:
         """Training images at the stage's resolution, blended during an α-fade as the generator's are."""
-        sounds, _ = self.examples.draw(batch.integers(2**62))
+        sounds, _ = batch.examples(self.examples.draw)
         grid = self.synth.grid
         image = grid.pack(self.synth.representation.image(batch.tensor(sounds)))
         image = grid.coarser(image, self.synth.halvings(step.stage))

@@ -59,7 +59,7 @@ class UNetRecipe(Recipe):
         return self.synth.prior.scaled(Style.split(measured, self.config.model))
 
     def _loss(self, batch: Batch) -> tuple[Tensor, Metrics]:
-        measured, real, powers = map(batch.tensor, self.examples.take(batch.integers(self.examples.count)))
+        measured, real, powers = map(batch.tensor, batch.examples(self.examples.take, self.examples.count))
         style, objective = self._style(measured), self.objective
         jitter = objective.feature_jitter * batch.normal(len(FEATURES))
         made, noise = self.synth.generator(style._replace(features=style.features + jitter))

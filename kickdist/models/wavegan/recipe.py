@@ -36,7 +36,7 @@ class WaveGanRecipe(WassersteinRecipe):
 
     def _real(self, step: Step, batch: Batch) -> Tensor:
         """Training sounds at the stage's rate, blended during an α-fade as the generator's are."""
-        sounds, _ = self.examples.draw(batch.integers(2**62))
+        sounds, _ = batch.examples(self.examples.draw)
         resampler = self.critic.resampler
         audio = resampler.down(batch.tensor(sounds), LAST_STAGE - step.stage)
         if step.alpha < 1 and step.stage > 0:
