@@ -110,7 +110,8 @@ class NdmRecipe(Recipe):
             )
             peaks = losses.peak_error(decoded, levels)
         figures = {"reconstruction": error, "mmd": mmd, "peak_error": peaks}
-        loss = error + settings.mmd_weight * mmd + settings.peak_weight * peaks
+        weight = self.config.error_weight
+        loss = weight * error + settings.mmd_weight * mmd + weight * settings.peak_weight * peaks
         return loss, figures | {"autoencoder_lr_share": self.plateaus["autoencoder"].share.clone()}
 
     def _inverter_loss(self, examples: BalancedExamples, batch: Batch) -> tuple[Tensor, Metrics]:
