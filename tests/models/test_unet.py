@@ -14,8 +14,8 @@ from kickdist.metrics.timbre import FEATURES, timbre
 from kickdist.models.presets import resolve
 from kickdist.models.unet.analysis import analyse, follow
 from kickdist.models.unet.bands import NOISE_BANDS, TONAL_BANDS, BandMeter, Noise
-from kickdist.models.unet.generator import Generator
 from kickdist.models.unet.losses import stft_loss
+from kickdist.models.unet.network import Generator
 from kickdist.models.unet.style import Style
 from kickdist.models.unet.synth import UNetSynth, to_full_rate
 from kickdist.recipe import Batch
@@ -124,7 +124,7 @@ def test_the_follower_rises_in_5_ms_and_falls_in_50():
 
 
 def test_raising_the_rate_keeps_a_tone_and_adds_no_images():
-    audio = to_full_rate(sine(300, 2048 * RATE / LENGTH, 2048))
+    audio = to_full_rate(sine(300, 2048 * RATE / LENGTH, 2048), LENGTH)
     torch.testing.assert_close(
         audio[:, 2000:-2000], sine(300, RATE, LENGTH)[:, 2000:-2000], atol=1e-3, rtol=0
     )
@@ -143,8 +143,11 @@ def test_the_tone_stays_in_phase_with_a_kick_of_either_polarity(polarity):
 
 
 def test_training_reckons_with_the_power_that_the_noise_has():
-    meter, levels = BandMeter(40), torch.linspace(-2, -5, NOISE_BANDS)[None, :, None].expand(4, -1, 40)
-    measured = meter(Noise(40)(levels, range(4)))[:, TONAL_BANDS:, 25:].mean((0, 2))
+    meter, levels = (
+        BandMeter(40, LENGTH),
+        torch.linspace(-2, -5, NOISE_BANDS)[None, :, None].expand(4, -1, 40),
+    )
+    measured = meter(Noise(40, LENGTH)(levels, range(4)))[:, TONAL_BANDS:, 25:].mean((0, 2))
     torch.testing.assert_close(measured, meter.of_noise(levels)[0, TONAL_BANDS:, 0], rtol=0.25, atol=0)
 
 

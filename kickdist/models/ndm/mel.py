@@ -53,8 +53,8 @@ class Mel(ConstantBuffers):
 class OneShotMel(Mel):
     """The spectrogram of a whole one-shot at the model's rate, and the ways to and from 44.1 kHz."""
 
-    def __init__(self, rate: int, bands: int) -> None:
-        self.samples = LENGTH * rate // RATE
+    def __init__(self, rate: int, bands: int, length: int = LENGTH) -> None:
+        self.samples = length * rate // RATE
         super().__init__(rate, bands, self.samples // FRAMES, FFT_SIZE)
         self.resampler = Resampler(2)
 

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.audio import LENGTH
 from kickdist.models.spectral.settings import ImageSettings, PganSettings, SpecGanSettings
 from kickdist.nn.spectra import Stft, griffin_lim
 
@@ -39,6 +38,7 @@ class Representation(nn.Module, ABC):
     def __init__(self, settings: ImageSettings) -> None:
         super().__init__()
         self.stft = Stft(settings.fft_size, settings.hop)
+        self.length = settings.frames * settings.hop
         self.full_scale = settings.fft_size / 4
         """The magnitude of a sine of amplitude 1."""
 
@@ -55,7 +55,7 @@ class Representation(nn.Module, ABC):
         return self.stft(audio / self.full_scale)[:, :-1, :-1]
 
     def _audio(self, spectrum: Tensor) -> Tensor:
-        return self.stft.inverse(functional.pad(spectrum, (0, 1, 0, 1)), LENGTH) * self.full_scale
+        return self.stft.inverse(functional.pad(spectrum, (0, 1, 0, 1)), self.length) * self.full_scale
 
 
 class Magnitude(Representation):
@@ -83,7 +83,7 @@ class Magnitude(Representation):
     def audio(self, image: Tensor) -> Tensor:
         magnitude = _magnitude(image[:, 0] * (self.deviations * self.deviation) + self.mean)
         padded = functional.pad(magnitude * self.full_scale, (0, 1, 0, 1))
-        return griffin_lim(self.stft, padded, LENGTH, self.iterations)
+        return griffin_lim(self.stft, padded, self.length, self.iterations)
 
 
 class MagnitudeAndFrequency(Representation):

@@ -8,8 +8,9 @@ from scipy import fft
 from torch import Tensor
 from torch.nn import functional
 
-from kickdist.audio import LENGTH, RATE
-from kickdist.models.unet.curves import Splines
+from kickdist.audio import RATE
+from kickdist.models.unet.settings import UNetSettings
+from kickdist.models.unet.style import Splines
 from kickdist.nn.buffers import ConstantBuffers
 
 CENTRES_HZ = 160 * 1.5 ** np.arange(13)
@@ -34,12 +35,12 @@ class BandMeter(ConstantBuffers):
     responses: Tensor  # [bands, bins]
     overlap: Tensor  # [bands, noise bands]: the share of a band of noise that each band measures
 
-    def __init__(self, points: int) -> None:
-        responses = _responses(2 * LENGTH)
+    def __init__(self, points: int, length: int = UNetSettings.length) -> None:
+        responses = _responses(2 * length)
         shared = responses**2 @ responses.T**2
         super().__init__(responses=responses, overlap=(shared / shared.sum(0))[:, TONAL_BANDS:])
         self.spans = [np.flatnonzero(response)[[0, -1]].tolist() for response in responses]
-        self.curves = Splines(points, FRAMES)
+        self.curves = Splines(points, FRAMES, length / RATE)
 
     def forward(self, audio: Tensor) -> Tensor:
         """Power, [batch, bands, points], of whole sounds at any rate."""
@@ -62,23 +63,23 @@ class BandMeter(ConstantBuffers):
 
 
 class Noise(ConstantBuffers):
-    noises: Tensor  # [noise bands, LENGTH], each a seamless loop of unit power
+    noises: Tensor  # [noise bands, length], each a seamless loop of unit power
     entries: Tensor  # how far the noise has taken over from the click
     clicks: Tensor
 
-    def __init__(self, points: int) -> None:
-        phases = np.random.RandomState(0).random((NOISE_BANDS, LENGTH // 2 + 1))  # its stream never changes
-        noises = fft.irfft(_responses(LENGTH)[TONAL_BANDS:] * np.exp(2j * np.pi * phases))
-        cycles = np.minimum(CENTRES_HZ[TONAL_BANDS:, None] * np.arange(LENGTH) / RATE, CLICK_CYCLES)
+    def __init__(self, points: int, length: int) -> None:
+        phases = np.random.RandomState(0).random((NOISE_BANDS, length // 2 + 1))  # its stream never changes
+        noises = fft.irfft(_responses(length)[TONAL_BANDS:] * np.exp(2j * np.pi * phases))
+        cycles = np.minimum(CENTRES_HZ[TONAL_BANDS:, None] * np.arange(length) / RATE, CLICK_CYCLES)
         entries = np.sin(np.pi / 2 * cycles / CLICK_CYCLES) ** 2
         clicks = np.sqrt(2 * (1 - entries**2)) * np.sin(2 * np.pi * cycles)
         super().__init__(noises=noises / noises.std(1, keepdims=True), entries=entries, clicks=clicks)
-        self.curves = Splines(points, LENGTH)
+        self.curves = Splines(points, length, length / RATE)
 
     def forward(self, levels: Tensor, seeds: Sequence[int]) -> Tensor:
-        """[batch, LENGTH] from the logarithms of RMS levels, [batch, noise bands, points]."""
+        """[batch, length] from the logarithms of RMS levels, [batch, noise bands, points]."""
         sounds = []
         for own, seed in zip(levels, seeds, strict=True):
-            noises = self.noises.roll(int(np.random.default_rng([seed, 1]).integers(LENGTH)), 1)
+            noises = self.noises.roll(int(np.random.default_rng([seed, 1]).integers(self.noises.shape[1])), 1)
             sounds.append((self.curves(own).exp() * torch.addcmul(self.clicks, self.entries, noises)).sum(0))
         return torch.stack(sounds)

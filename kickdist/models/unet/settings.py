@@ -1,6 +1,6 @@
 """The defaults are the paper's."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
@@ -9,6 +9,9 @@ from kickdist.config import Config, Settings
 
 
 class UNetSettings(Settings):
+    length: ClassVar[int] = LENGTH
+    """Samples in a sound at 44.1 kHz. It is fixed."""
+    seconds: ClassVar[float] = length / RATE
     rate: int = Field(16_000, ge=2000, le=RATE)
     """Samples per second of the U-Net's waveform. Sounds come out at 44.1 kHz all the same."""
     width: PositiveInt = 32
@@ -33,7 +36,7 @@ class UNetSettings(Settings):
     @property
     def samples(self) -> int:
         """Length of the U-Net's waveform."""
-        return round(LENGTH * self.rate / RATE)
+        return round(self.length * self.rate / RATE)
 
 
 class ObjectiveSettings(Settings):
