@@ -42,7 +42,7 @@ from kickdist.training.ranks import joined
 from kickdist.training.trainer import Trainer
 
 THESIS_AT_16 = {"size": "full", "model.width": 16, "train.batch_size": 8, "layering.pool": 1024}
-HAS_BFLOAT16 = torch.ops.mkldnn._is_mkldnn_bf16_supported()
+HAS_BFLOAT16 = "bf16" in Path("/proc/cpuinfo").read_text()
 
 
 def row(work: str, baseline: Cost | str, ours: Cost | str, result: str) -> None:
