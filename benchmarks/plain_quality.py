@@ -11,8 +11,8 @@ import numpy as np
 from scipy import optimize, signal, special
 
 from kickdist.audio import RATE, Audio
-from kickdist.metrics.quality.measure import WEIGHTS
-from kickdist.metrics.quality.response import K_WEIGHTING
+from kickdist.audio.loudness import k_weighting
+from kickdist.metrics.quality import WEIGHTS
 
 
 def plain_quality(path: Path) -> float:
@@ -50,7 +50,7 @@ def _q1(sound: Audio) -> float:
 
 
 def _q2(sound: Audio) -> float:
-    attack = signal.sosfilt(K_WEIGHTING, sound[: RATE // 20])
+    attack = signal.sosfilt(k_weighting(), sound[: RATE // 20])
     magnitudes = np.abs(librosa.cqt(attack, sr=RATE, fmin=30.5, n_bins=114, pad_mode="reflect"))
     levels, bins = 20 * np.log10(magnitudes.mean(1)), np.arange(114)
     line = np.polyfit(bins, levels, 1)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from kickdist.audio import RATE
 from kickdist.errors import KickdistError
 from kickdist.files import refuse_to_overwrite, replacing
-from kickdist.metrics.quality import WEIGHTS, Analysis, cqt, distortion, pitch, response
+from kickdist.metrics.quality import WEIGHTS, Analysis, cqt
 from kickdist.reports.tables import printable
 
 SOUND, MEASURED, IDEAL = "#4477aa", "#cc3311", "#228833"  # distinct with any kind of colour blindness
@@ -79,8 +79,7 @@ def draw(analysis: Analysis, title: str) -> Figure:
 
 
 def _decay(axes: Axes, analysis: Analysis) -> None:
-    part = analysis.decay
-    magnitude = np.abs(part.body)
+    part, magnitude = analysis.decay, analysis.decay.magnitude
     axes.plot(_ms(range(len(magnitude))), magnitude, color=SOUND, lw=0.6, label="below 1 kHz")
     axes.plot(_ms(part.peaks), magnitude[part.peaks], ".", color=MEASURED, label="peaks")
     axes.plot(_ms(part.peaks), part.fitted, color=IDEAL, label="fitted sigmoid")
@@ -89,11 +88,11 @@ def _decay(axes: Axes, analysis: Analysis) -> None:
 
 def _response(axes: Axes, analysis: Analysis) -> None:
     part, hz = analysis.response, cqt.FREQUENCIES_HZ
-    best_db = response.BEST_SLOPE_DB * np.arange(len(hz))
+    best_db = part.BEST_SLOPE_DB * np.arange(len(hz))
     best_db += part.line_db.mean() - best_db.mean()
     axes.plot(hz, part.levels_db, color=SOUND, label="first 50 ms, K-weighted")
     axes.plot(hz, part.line_db, color=MEASURED, label=f"slope {part.slope_db:.2f} dB a semitone")
-    axes.plot(hz, best_db, "--", color=IDEAL, label=f"best slope {response.BEST_SLOPE_DB:.2f}")
+    axes.plot(hz, best_db, "--", color=IDEAL, label=f"best slope {part.BEST_SLOPE_DB:.2f}")
     axes.set(ylabel="level (dB)")
     _frequency_axis(axes, hz[0], hz[-1])
 
@@ -105,18 +104,18 @@ def _pitch(axes: Axes, analysis: Analysis) -> None:
         return
     time = _ms(range(len(part.curve_hz)))
     found = f"{result.fundamental_hz:.1f} Hz, {result.note}"
-    axes.axhspan(*pitch.CORNERS_HZ[1:3], color=IDEAL, alpha=0.15, lw=0, label="a kick's range")
+    axes.axhspan(*part.CORNERS_HZ[1:3], color=IDEAL, alpha=0.15, lw=0, label="a kick's range")
     axes.plot(time, part.curve_hz, color=SOUND, lw=0.8, label="instantaneous frequency")
     axes.plot(time[part.settled], part.curve_hz[part.settled], color=MEASURED, lw=2, label=found)
     axes.set(xlabel="time (ms)", ylabel="frequency (Hz)", ylim=(0, max(250, 3 * result.fundamental_hz)))
 
 
 def _distortion(axes: Axes, analysis: Analysis) -> None:
-    part, hz = analysis.distortion, distortion.FREQUENCIES_HZ
+    part, hz = analysis.distortion, analysis.distortion.FREQUENCIES_HZ
     if not part.peaks.size:
         _say(axes, "no tone found")
         return
-    level_db = 10 * np.log10(np.maximum(part.density, distortion.PEAK_HEIGHT / 100))
+    level_db = 10 * np.log10(np.maximum(part.density, part.PEAK_HEIGHT / 100))
     strongest, above = part.peaks[0], part.peaks[1:]
     axes.plot(hz[1:], level_db[1:], color=SOUND, lw=0.8, label="after the sweep")
     axes.plot(hz[strongest], level_db[strongest], "o", color=IDEAL, label="strongest peak")

@@ -8,9 +8,8 @@ from scipy import signal
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from kickdist.metrics.quality import cqt, distortion
-from kickdist.metrics.quality.decay import FIT_STEPS, fit_sigmoid
-from kickdist.metrics.quality.peaks import tone_end, wide_peaks
+from kickdist.metrics.quality import cqt
+from kickdist.metrics.quality.parts import Decay, Distortion, tone_end, wide_peaks
 
 
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=80), st.integers(0, 6), st.integers(0, 4))
@@ -25,7 +24,7 @@ def test_the_spectrum_is_welchs(length):
     sound = np.sin(np.arange(length) / 70) + np.random.default_rng(0).normal(0, 0.01, length) + 0.2
     tone = sound[tone_end(sound) // 5 : tone_end(sound)]
     _, expected = signal.welch(tone, 44100, nperseg=min(8192, len(tone)), nfft=8192, detrend="linear")
-    np.testing.assert_allclose(distortion.find_distortion(sound).density, expected, rtol=1e-6)
+    np.testing.assert_allclose(Distortion(sound).density, expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("middle", [-3000, 2000, 9000, 30000])
@@ -40,9 +39,9 @@ def test_the_fit_stops_where_scipys_dogbox_does(middle, slope):
         jac="3-point",
         bounds=([0, -np.inf, -5], [1e5, 20000, 0]),
         method="dogbox",
-        max_nfev=FIT_STEPS + 1,
+        max_nfev=Decay.FIT_STEPS + 1,
     )
-    error = np.mean((fit_sigmoid(times, heights, 20000) - heights) ** 2)
+    error = np.mean((Decay.fit_sigmoid(times, heights, 20000) - heights) ** 2)
     assert error == pytest.approx(np.mean(expected.fun**2), rel=0.05)
 
 

@@ -5,10 +5,9 @@ import pytest
 from scipy import ndimage, signal
 
 from kickdist import KickdistError
+from kickdist.audio.loudness import integrated_lufs
 from kickdist.audio.resampling import resample
-from kickdist.metrics.timbre import FEATURES, hearing, percussion, roughness, spectra, timbre
-from kickdist.metrics.timbre.hardness import find_attack
-from kickdist.metrics.timbre.preparation import lufs
+from kickdist.metrics.timbre import FEATURES, WEIGHTING, hardness, roughness, spectra, timbre, zwicker
 
 RATE = 44100
 TIME = np.arange(RATE) / RATE
@@ -96,23 +95,25 @@ def test_bad_input_names_its_cause(audio, rate, cause):
 
 
 def test_loudness_meets_the_standards_calibration_and_ignores_silence():
-    assert lufs(tone(997)) == pytest.approx(-3.01, abs=0.1)
+    assert integrated_lufs(tone(997), WEIGHTING) == pytest.approx(-3.01, abs=0.1)
     # The second block holds 5% of the first one's power. It would pass a gate that silence had lowered.
     burst = tone(997) * (TIME < 0.105)
-    assert lufs(burst) == pytest.approx(-3.01 + 10 * np.log10(0.105 / 0.4), abs=0.1)
+    assert integrated_lufs(burst, WEIGHTING) == pytest.approx(-3.01 + 10 * np.log10(0.105 / 0.4), abs=0.1)
 
 
 @pytest.mark.parametrize(("level_db", "sone"), [(40, 1), (60, 4), (80, 16)])
 def test_a_tone_of_one_kilohertz_has_its_defined_loudness(level_db, sone):
-    heard = hearing.hear(tone(1000) * np.sqrt(2) * 10 ** ((level_db - hearing.FULL_SCALE_DB) / 20))
+    heard = zwicker.SpecificLoudness(
+        tone(1000) * np.sqrt(2) * 10 ** ((level_db - zwicker.FULL_SCALE_DB) / 20)
+    )
     # A filter that starts from rest hears a click as well, which adds a little.
-    assert 0.9 * sone < heard.loudness[3].sum() / 10 < 1.35 * sone
-    assert np.interp(8.5, hearing.BARK, heard.loudness[3]) == pytest.approx(heard.loudness[3].max())
+    assert 0.9 * sone < heard.sone[3].sum() / 10 < 1.35 * sone
+    assert np.interp(8.5, zwicker.BARK, heard.sone[3]) == pytest.approx(heard.sone[3].max())
 
 
 def test_an_attack_is_timed_without_what_comes_before_it():
     ramp = np.concatenate([np.full(5000, 0.15), np.linspace(0.15, 1, 851), np.zeros(100)])
-    attack = find_attack(ramp)
+    attack = hardness.find_attack(ramp)
     assert attack.start == pytest.approx(5050, abs=1)
     assert attack.seconds * RATE == pytest.approx(600, abs=2)
 
@@ -134,10 +135,8 @@ def test_sampled_pairs_give_the_roughness_of_all_pairs(monkeypatch):
 
 
 def test_probes_give_the_percussive_share_of_all_bins():
-    magnitude = percussion.magnitudes((kick(click=0.5) + 0.1 * signal.square(3000 * TIME))[:20000])
-    every = magnitude[percussion.EARLY_FRAMES :]
+    magnitude = hardness.magnitudes((kick(click=0.5) + 0.1 * signal.square(3000 * TIME))[:20000])
+    every = magnitude[hardness.EARLY_FRAMES :]
     long, wide = (ndimage.median_filter(every, size) ** 2 for size in [(31, 1), (1, 31)])
     percussive, tonal = (np.linalg.norm(every * part / (long + wide), axis=1).sum() for part in (wide, long))
-    assert percussion.percussive_share(magnitude) == pytest.approx(
-        percussive / (percussive + tonal), rel=0.15
-    )
+    assert hardness.percussive_share(magnitude) == pytest.approx(percussive / (percussive + tonal), rel=0.15)

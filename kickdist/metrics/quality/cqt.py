@@ -8,11 +8,11 @@ choices of librosa 0.8.0, on which the thesis's figures rest. It is a fixed line
 from functools import cache, lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.signal.windows import hann
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.spectra import frames
 
 BINS_PER_OCTAVE = 12
 FREQUENCIES_HZ = 30.5 * 2 ** (np.arange(114) / BINS_PER_OCTAVE)  # B0 to 20.8 kHz
@@ -27,24 +27,24 @@ _HALVING_FILTER = (0.425 * np.sinc(0.425 * np.arange(-32, 33)) * np.kaiser(65, 8
 
 def constant_q(audio: Audio) -> Audio:
     """Magnitudes, `[bins, frames]`, lowest bin first."""
-    frames = 1 + len(audio) // HOP
-    octaves = [_respond(audio, _filters(0), HOP, frames), _respond(audio, _filters(1), HOP, frames)]
+    count = 1 + len(audio) // HOP
+    octaves = [_respond(audio, _filters(0), HOP, count), _respond(audio, _filters(1), HOP, count)]
     for halvings in range(1, HALVINGS + 1):
         audio = _halve(audio)
-        octaves.append(_respond(audio, _filters(1), HOP >> halvings, frames))
+        octaves.append(_respond(audio, _filters(1), HOP >> halvings, count))
     magnitudes = np.abs(np.concatenate(octaves[::-1])[-len(FREQUENCIES_HZ) :])
     return magnitudes * np.sqrt(CYCLES * RATE / FREQUENCIES_HZ)[:, None]
 
 
-def _respond(audio: Audio, filters: NDArray[np.complex128], hop: int, frames: int) -> NDArray[np.complex128]:
-    return filters @ audio[_framing(len(audio), filters.shape[1], hop, frames)]
+def _respond(audio: Audio, filters: NDArray[np.complex128], hop: int, count: int) -> NDArray[np.complex128]:
+    return filters @ audio[_framing(len(audio), filters.shape[1], hop, count)]
 
 
 @lru_cache(maxsize=64)
-def _framing(length: int, size: int, hop: int, frames: int) -> NDArray[np.intp]:
-    """Indices, `[size, frames]`, of centred frames in a sound that is reflected at its ends."""
+def _framing(length: int, size: int, hop: int, count: int) -> NDArray[np.intp]:
+    """Indices, `[size, count]`, of centred frames in a sound that is reflected at its ends."""
     reflected = np.pad(np.arange(length), size // 2, mode="reflect")
-    return sliding_window_view(reflected, size)[::hop][:frames].T.copy()
+    return frames(reflected, size, hop)[:count].T.copy()
 
 
 def _halve(audio: Audio) -> Audio:

@@ -1,10 +1,10 @@
 """Roughness: beating between neighbouring partials, after Vassilakis."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from kickdist.audio import Audio
+from kickdist.audio.spectra import frames
 from kickdist.metrics.timbre import spectra
 
 LEAD = 512  # samples of silence, so that the attack is not lost at the window's edge
@@ -25,7 +25,7 @@ _WINDOW = np.hamming(FRAME + 2)[1:-1].astype(np.float32)
 def roughness(sound: Audio) -> float:
     led = np.pad(sound, (LEAD, 0))
     count = 2 * len(led) // FRAME
-    framed = sliding_window_view(led, FRAME)[np.arange(count - 1) * FRAME // 2]
+    framed = frames(led, FRAME, 1)[np.arange(count - 1) * FRAME // 2]
     framed = framed[framed.any(axis=1)]
     if not len(framed):
         return 0.0

@@ -1,15 +1,14 @@
-"""Frames, their spectra, and the peaks in those."""
+"""What several features read from a spectrum."""
 
 import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from kickdist.audio import RATE, Audio
+from kickdist.audio import RATE
 
 Floats = NDArray[np.floating]
 
@@ -25,11 +24,6 @@ class Peaks(NamedTuple):
     height: Floats
 
 
-def frames(audio: Audio, size: int, hop: int) -> Audio:
-    """A view [frames, size] of every whole frame."""
-    return sliding_window_view(audio, size)[::hop]
-
-
 @cache
 def window(shape: str | tuple[str, float], size: int) -> Floats:
     return signal.get_window(shape, size).astype(np.float32)
@@ -38,22 +32,6 @@ def window(shape: str | tuple[str, float], size: int) -> Floats:
 @cache
 def frequencies(size: int) -> Floats:
     return fft.rfftfreq(size, 1 / RATE).astype(np.float32)
-
-
-def tapered(audio: Audio, taper: Floats, hop: int) -> Audio:
-    """Frames, each without its mean and then windowed."""
-    framed = frames(audio, len(taper), hop)
-    centred = framed - framed.mean(axis=1, keepdims=True)
-    centred *= taper
-    return centred
-
-
-def power_spectra(framed: Audio) -> Floats:
-    """[frames, bins], one-sided: a row sums to its frame's energy."""
-    power = np.square(np.abs(fft.rfft(framed)))
-    power *= 2 / framed.shape[1]
-    power[:, [0, -1]] /= 2
-    return power
 
 
 def centroid(spectrum: Floats, hz: Floats) -> float:

@@ -1,13 +1,12 @@
-"""Zwicker's specific loudness (DIN 45631, ISO 532 B): how loud each place along the ear is."""
+"""Zwicker's specific loudness (DIN 45631, ISO 532 B), and the boominess and sharpness at its two ends."""
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy import signal
 
 from kickdist.audio import RATE, Audio
-from kickdist.metrics.timbre.spectra import Floats
+from kickdist.metrics.timbre.spectra import TINY, Floats, log
 
 FRAME = 4096
 FULL_SCALE_DB = 100  # the sound pressure level of an RMS of 1
@@ -66,25 +65,44 @@ _KNEES = np.append(MASKING[:, 0], 1000)
 _REACH = np.cumsum(np.vstack([np.zeros(8), np.diff(_KNEES)[:, None] / MASKING[:, 1:]]), axis=0).T.copy()
 """[bands, knees]: the Bark over which masking falls from each knee to nothing."""
 
+BOOM_HZ = 280  # booming lies below
+LEAST_BOOM = 0.01
+LEAST_LOW_LOUDNESS = 0.01
+LEAST_ACUM = 0.05  # the sharpness of the lowest critical band alone
 
-@dataclass(frozen=True)
-class Hearing:
-    loudness: Floats  # [frames, BARK], in sone per Bark
-    rms: Floats  # [frames]
+_HZ = 600 * np.sinh(BARK / 6)
+# Hatano and Hashimoto's weights fall with each third octave, but for the lowest four places.
+_BOOM_WEIGHTS = 2.13 * np.exp(-0.151 * (1 + np.log(_HZ / 25) / np.log(31.5 / 25)))
+_BOOM_WEIGHTS[:4] = 0.8, 1.05, 1.1, 1.18
+# Fastl's weights: the place itself, and more steeply above 14 Bark.
+_SHARP_WEIGHTS = 0.11 * BARK * np.where(BARK > 14, np.polyval([0.00012, -0.0056, 0.1, -0.81, 3.5], BARK), 1)
+
+
+class SpecificLoudness:
+    def __init__(self, sound: Audio) -> None:
+        framed = np.pad(sound.astype(np.float64), (0, -len(sound) % FRAME)).reshape(-1, FRAME)
+        self.rms = np.sqrt(_mean_square(framed))
+        self.sone = np.zeros((len(framed), len(BARK)))  # per Bark
+        self.sone[self.rms > 0] = _spread(_core_loudness(_third_octaves_db(framed[self.rms > 0])))
 
     def between(self, low_bark: int, high_bark: int) -> Floats:
         """Each frame's loudness under an arch that spans the two places."""
         half = 5 * (high_bark - low_bark)
         bell = np.exp(-0.5 * (np.arange(-half, half) / 100) ** 2)
-        return self.loudness[:, 10 * low_bark : 10 * high_bark] @ ((bell - bell[0]) / (1 - bell[0]))
+        return self.sone[:, 10 * low_bark : 10 * high_bark] @ ((bell - bell[0]) / (1 - bell[0]))
 
 
-def hear(sound: Audio) -> Hearing:
-    framed = np.pad(sound.astype(np.float64), (0, -len(sound) % FRAME)).reshape(-1, FRAME)
-    rms = np.sqrt(_mean_square(framed))
-    loudness = np.zeros((len(framed), len(BARK)))
-    loudness[rms > 0] = _spread(_core_loudness(_third_octaves_db(framed[rms > 0])))
-    return Hearing(loudness, rms)
+def boominess(loudness: SpecificLoudness) -> float:
+    level = 10 * np.log10(np.sum(10 ** (loudness.sone * _BOOM_WEIGHTS / 10), axis=1))
+    low_share = loudness.sone[:, _HZ < BOOM_HZ].sum(axis=1) / (loudness.sone.sum(axis=1) + TINY)
+    boom = np.average(level * low_share, weights=loudness.rms**2)
+    low_loudness = loudness.between(0, 7).mean()
+    return 43.67403 * log(boom, LEAST_BOOM) - 10.90055 * log(low_loudness, LEAST_LOW_LOUDNESS) + 26.83653
+
+
+def sharpness(loudness: SpecificLoudness) -> float:
+    acum = loudness.sone @ _SHARP_WEIGHTS / (loudness.sone.sum(axis=1) + TINY)
+    return 102.50509 * log(np.average(acum, weights=loudness.rms**2), LEAST_ACUM) + 34.43266
 
 
 def _mean_square(framed: Audio) -> Floats:
@@ -105,9 +123,8 @@ def _third_octaves_db(framed: Audio) -> Floats:
 @cache
 def _filters() -> tuple[list[tuple[Floats, Floats]], tuple[Floats, Floats]]:
     edges = np.array([2 ** (-1 / 6), 2 ** (1 / 6)])
-    return [signal.butter(4, hz * edges, "bandpass", fs=RATE) for hz in TOP_BANDS_HZ], signal.cheby1(
-        2, 0.1, 0.4
-    )
+    thirds = [signal.butter(4, hz * edges, "bandpass", fs=RATE) for hz in TOP_BANDS_HZ]
+    return thirds, signal.cheby1(2, 0.1, 0.4)
 
 
 def _core_loudness(thirds_db: Floats) -> Floats:
