@@ -1,7 +1,7 @@
 """The settings that every run has. A system adds its own in a subclass of `Config`."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import tomli_w
 from pydantic import (
@@ -13,11 +13,12 @@ from pydantic import (
     PositiveFloat,
     PositiveInt,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from kickdist.audio import LENGTH, RATE
+from kickdist.audio import LENGTH, MAX_SECONDS, MIN_SECONDS, RATE, length_of
 from kickdist.errors import KickdistError
 
 CONFIG_FORMAT = 1
@@ -103,6 +104,8 @@ class TrainSettings(Settings):
     """An evaluation is left out if it comes within this many steps of the one before. The last never is."""
     evaluation_sounds: int = Field(128, ge=4)
     """Sounds generated for each evaluation."""
+    score: Literal["kad", "classifier"] = "kad"
+    """What picks the best model: KAD and Q, or also how well a classifier tells its sounds from real ones."""
     checkpoint_minutes: PositiveFloat = 5
     """Longest time between checkpoints. One is also saved at each evaluation."""
     keep_checkpoints: PositiveInt = 2
@@ -132,7 +135,7 @@ class ScheduleSettings(Settings):
 
 class LatentSettings(Settings):
     sounds: NonNegativeInt = 1024
-    """Generated sounds that the latent tools are fitted to when a run ends; 0 leaves them out."""
+    """Generated sounds that the latent controls are fitted to when a run ends; 0 leaves them out."""
     faders: int = Field(5, ge=0, le=16)
     """Principal directions that become controls: those with the clearest effects."""
     layer_faders: bool = False
@@ -144,6 +147,9 @@ class LatentSettings(Settings):
 
 
 class Config(Settings):
+    chooses_length: ClassVar[bool] = False
+    """Whether the system's networks follow `seconds`."""
+
     format_version: int = CONFIG_FORMAT
     """Version of the config format."""
     preset: str
@@ -152,7 +158,7 @@ class Config(Settings):
     """Which of the preset's sizes gives the defaults."""
     seed: int = Field(0, ge=0, lt=2**32)
     """Decides the initial weights and every random draw."""
-    seconds: float | None = Field(None, ge=0.1, le=8)
+    seconds: float | None = Field(None, ge=MIN_SECONDS, le=MAX_SECONDS)
     """Length of the sounds, for the presets that can choose it. Without it, 32,768 samples: 0.74 s."""
     out: Path | None = None
     """The run folder."""
@@ -162,10 +168,20 @@ class Config(Settings):
     schedule: ScheduleSettings = ScheduleSettings()
     latent: LatentSettings = LatentSettings()
 
+    @field_validator("seconds")
+    @classmethod
+    def _can_be_chosen(cls, seconds: float | None, info: ValidationInfo) -> float | None:
+        if seconds is not None and not cls.chooses_length:
+            raise ValueError(
+                f"the sounds of {info.data.get('preset')} have a fixed length of {LENGTH / RATE:.2f} s. "
+                "Leave it out, or use the preset fast or style"
+            )
+        return seconds
+
     @property
     def length(self) -> int:
         """Samples in each sound that the model learns from and makes."""
-        return LENGTH if self.seconds is None else round(self.seconds * RATE)
+        return length_of(self.seconds)
 
     def toml(self) -> str:
         """Every setting but `out`, so that the text describes the same run wherever it is kept."""

@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from kickdist.ddsp.layout import (
+    BLOCK,
+)
 from kickdist.nn.buffers import ConstantBuffers
-
-BLOCK = 256
-"""Moments that are worked out together. Few control points vary within so short a time."""
 
 
 class Banded(ConstantBuffers):

@@ -10,16 +10,17 @@ from torch import Tensor, nn
 from kickdist.nn.buffers import ConstantBuffers
 
 LEAST_SAMPLES = 96
-"""Enough to tell the early frames apart. All narrower bands then share one transform."""
+"""Enough to tell the early frames of 0.74 s apart. All narrower bands then share one transform."""
 
 
 class BandPowers(nn.Module):
     """[batch, bins] from `rfft` → [batch, bands, frames]."""
 
-    def __init__(self, gains: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(self, gains: np.ndarray, weights: np.ndarray, stretch: float = 1) -> None:
         """`gains` is [bands, bins], and `weights` [samples, frames] says what each frame averages."""
         super().__init__()
-        sizes = groupby(gains, lambda band: fft.next_fast_len(max(np.count_nonzero(band), LEAST_SAMPLES)))
+        least = round(LEAST_SAMPLES * stretch)
+        sizes = groupby(gains, lambda band: fft.next_fast_len(max(np.count_nonzero(band), least)))
         self.groups = nn.ModuleList(_Group(np.array(list(bands)), size, weights) for size, bands in sizes)
 
     def forward(self, spectrum: Tensor) -> Tensor:

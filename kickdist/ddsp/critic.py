@@ -1,4 +1,4 @@
-"""Scores views of sounds: higher for those that look real."""
+"""Scores the features of sounds: higher for those that look real."""
 
 import math
 
@@ -7,7 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.ddsp import layout
+from kickdist.ddsp.layout import (
+    STAGE_LIMITS_HZ,
+    stage_weight,
+)
 from kickdist.ddsp.settings import FastSettings
 from kickdist.nn.dense import LEAK, Dense, Residual
 
@@ -23,7 +26,7 @@ class Critic(nn.Module):
     def __init__(self, settings: FastSettings, hz: np.ndarray, classes: int) -> None:
         super().__init__()
         width = settings.critic_width
-        first_stage = np.searchsorted(layout.STAGE_LIMITS_HZ, hz)
+        first_stage = np.searchsorted(STAGE_LIMITS_HZ, hz)
         self.sizes = np.bincount(first_stage).tolist()
         self.register_buffer(
             "order", torch.from_numpy(np.argsort(first_stage, kind="stable")), persistent=False
@@ -33,9 +36,9 @@ class Critic(nn.Module):
         self.mix = Dense(width + 1, width, math.sqrt(2))
         self.score = Dense(width, 1 + classes)  # one score for all classes, and a correction for each
 
-    def forward(self, views: Tensor, labels: Tensor, stage: int, alpha: float) -> Tensor:
-        parts = views.index_select(1, self.order).split(self.sizes, dim=1)
-        seen = [layout.stage_weight(i, stage, alpha) * self.inputs[i](parts[i]) for i in range(stage + 1)]
+    def forward(self, features: Tensor, labels: Tensor, stage: int, alpha: float) -> Tensor:
+        parts = features.index_select(1, self.order).split(self.sizes, dim=1)
+        seen = [stage_weight(i, stage, alpha) * self.inputs[i](parts[i]) for i in range(stage + 1)]
         hidden = self.blocks(functional.leaky_relu(torch.stack(seen).sum(0), LEAK))
         groups = hidden.float().unflatten(0, (-1, GROUP))
         variance = (groups - groups.mean(1, keepdim=True)).square().mean(1)

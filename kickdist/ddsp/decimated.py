@@ -5,13 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy import signal
+from scipy import fft, signal
 from torch import Tensor
 from torch.nn import functional
 
-from kickdist.audio import LENGTH, RATE
-from kickdist.ddsp import layout
-from kickdist.ddsp.layout import AIR_BANDS, ATTACK, DECIMATION
+from kickdist.audio import RATE
+from kickdist.ddsp.layout import (
+    AIR_BANDS,
+    ATTACK,
+    BAND_CENTRES_HZ,
+    DECIMATION,
+    Layout,
+    band_gains,
+)
 from kickdist.nn.buffers import ConstantBuffers
 
 AIR_HOP = 128
@@ -23,37 +29,35 @@ LOW_PASS = signal.firwin(24 * DECIMATION + 1, 1 / DECIMATION, window=("kaiser", 
 @dataclass(frozen=True)
 class DecimatedRender:
     attack: Tensor  # [batch, ATTACK]: the first samples, as they are
-    body: Tensor  # [batch, BODY]: the waveform below 2.7 kHz; counts only after the attack
-    air_power: Tensor  # [batch, AIR_BANDS, LENGTH / AIR_HOP]; counts only after the attack
+    body: Tensor  # [batch, span / DECIMATION]: the waveform below 2.7 kHz; counts only after the attack
+    air_power: Tensor  # [batch, AIR_BANDS, span / AIR_HOP]; counts only after the attack
 
 
 class Analyser(ConstantBuffers):
-    """Sketches recorded sounds, on the CPU."""
+    """Brings recorded sounds into that form, on the CPU."""
 
     low_pass: Tensor
 
-    PADDED = LENGTH + 4096  # room for the filters to ring, which would otherwise wrap into the tail
-
-    def __init__(self) -> None:
-        hz = np.fft.rfftfreq(self.PADDED, 1 / RATE)
-        super().__init__(low_pass=np.abs(np.fft.rfft(LOW_PASS, self.PADDED)))
-        self.air_bands = [
-            _nonzero(gains) for gains in layout.band_gains(hz, layout.BAND_CENTRES_HZ[-AIR_BANDS:])
-        ]
+    def __init__(self, layout: Layout) -> None:
+        # Room for the filters to ring, which would otherwise wrap into the tail.
+        padded = AIR_HOP * fft.next_fast_len((layout.span + 4096) // AIR_HOP, real=True)
+        super().__init__(low_pass=np.abs(np.fft.rfft(LOW_PASS, padded)))
+        self.span, self.padded, hz = layout.span, padded, np.fft.rfftfreq(padded, 1 / RATE)
+        self.air_bands = [_nonzero(gains) for gains in band_gains(hz, BAND_CENTRES_HZ[-AIR_BANDS:])]
 
     def forward(self, sounds: Tensor) -> DecimatedRender:
-        spectrum = torch.fft.rfft(sounds, self.PADDED)
-        body = torch.fft.irfft(spectrum * self.low_pass)[:, :LENGTH:DECIMATION]
+        spectrum = torch.fft.rfft(sounds, self.padded)
+        body = torch.fft.irfft(spectrum * self.low_pass)[:, : self.span : DECIMATION]
         air_power = torch.stack([self._power(spectrum[:, bins] * gains) for bins, gains in self.air_bands], 1)
         return DecimatedRender(sounds[:, :ATTACK], body, air_power)
 
     def _power(self, band: Tensor) -> Tensor:
         """Mean power around each hop. The band is shifted down to 0 Hz, where fewer samples describe it."""
-        hops = self.PADDED // AIR_HOP
+        hops = self.padded // AIR_HOP
         per_hop = 2 * math.ceil(band.shape[1] / hops / 2)
         shifted = torch.fft.ifft(band, hops * per_hop, norm="forward")
-        squares = torch.view_as_real(shifted).square_().flatten(1)[:, : 2 * per_hop * LENGTH // AIR_HOP]
-        half_hops = squares.unflatten(1, (-1, per_hop)).sum(2) * (2 / per_hop / self.PADDED**2)
+        squares = torch.view_as_real(shifted).square_().flatten(1)[:, : 2 * per_hop * self.span // AIR_HOP]
+        half_hops = squares.unflatten(1, (-1, per_hop)).sum(2) * (2 / per_hop / self.padded**2)
         return half_hops[:, ::2] + functional.pad(half_hops[:, 1:-1:2], (1, 0))
 
 

@@ -1,16 +1,23 @@
-"""What the critic sees of a sketch: band levels over time, the envelope, and the early waveform."""
+"""What the critic sees of a sound: band levels over time, the envelope, and the early waveform."""
 
 import numpy as np
 import torch
-from scipy import signal
+from scipy import fft, signal
 from torch import Tensor
 from torch.nn import functional
 
-from kickdist.audio import LENGTH, RATE
-from kickdist.ddsp import layout
+from kickdist.audio import RATE
 from kickdist.ddsp.bands import BandPowers
 from kickdist.ddsp.decimated import AIR_HOP, LOW_PASS, DecimatedRender
-from kickdist.ddsp.layout import AIR_BANDS, ATTACK, BAND_CENTRES_HZ, BODY, DECIMATION
+from kickdist.ddsp.layout import (
+    AIR_BANDS,
+    ATTACK,
+    BAND_CENTRES_HZ,
+    DECIMATION,
+    Layout,
+    band_gains,
+    fade,
+)
 from kickdist.nn.buffers import ConstantBuffers
 
 BODY_RATE = RATE / DECIMATION
@@ -34,7 +41,7 @@ def frame_weights(frames: int, length: int) -> np.ndarray:
 
 
 class CriticFeatures(ConstantBuffers):
-    """Sketches in, [batch, size] out. The level of the sketch does not matter."""
+    """Decimated renders in, [batch, size] out. Their level does not matter."""
 
     attack_window: Tensor
     attack_weight: Tensor
@@ -42,53 +49,57 @@ class CriticFeatures(ConstantBuffers):
     body_window: Tensor
     air_pooling: Tensor
 
-    BODY_PADDED = BODY + 1024  # room for the narrow bands to ring
-    ATTACK_PADDED = ATTACK + 256
-
-    def __init__(self) -> None:
-        samples = np.arange(LENGTH)
+    def __init__(self, layout: Layout) -> None:
+        samples, body = np.arange(layout.span), layout.span // DECIMATION
+        frames, envelope_frames = layout.frames(FRAMES), layout.frames(ENVELOPE_FRAMES)
         attack_window = layout.attack_window(samples[:ATTACK])
         later = (1 - layout.attack_window(samples)) * layout.closing_window(samples)
-        air_pooling = frame_weights(FRAMES, LENGTH) * later[:, None] ** 2
-        air_pooling = air_pooling.reshape(-1, AIR_HOP, FRAMES).sum(1)
+        air_pooling = frame_weights(frames, layout.span) * later[:, None] ** 2
+        air_pooling = air_pooling.reshape(-1, AIR_HOP, frames).sum(1)
         delay = len(LOW_PASS) // 2 // DECIMATION
         super().__init__(
             attack_window=attack_window,
-            # After the click, so many samples would outweigh all other views.
+            # After the click, so many samples would outweigh all other features.
             attack_weight=np.where(samples[:ATTACK] < 128, 1, DECIMATION**-0.5),
             attack_to_body=signal.upfirdn(LOW_PASS, np.diag(attack_window), down=DECIMATION)[:, delay:],
             body_window=later[::DECIMATION],
             air_pooling=air_pooling,
         )
+        # Room for the narrow bands to ring.
+        self.body_padded, self.attack_padded = 2 * fft.next_fast_len(body // 2 + 512, real=True), ATTACK + 256
         body_centres = BAND_CENTRES_HZ[:-AIR_BANDS]
-        body_hz = np.fft.rfftfreq(self.BODY_PADDED, 1 / BODY_RATE)
-        attack_hz = np.fft.rfftfreq(self.ATTACK_PADDED, 1 / RATE)
-        self.body_bands = BandPowers(layout.band_gains(body_hz, body_centres), frame_weights(FRAMES, BODY))
-        self.attack_bands = BandPowers(
-            layout.band_gains(attack_hz, ATTACK_CENTRES_HZ), frame_weights(ATTACK_FRAMES, ATTACK)
+        body_hz = np.fft.rfftfreq(self.body_padded, 1 / BODY_RATE)
+        attack_hz = np.fft.rfftfreq(self.attack_padded, 1 / RATE)
+        self.body_bands = BandPowers(
+            band_gains(body_hz, body_centres), frame_weights(frames, body), layout.stretch
         )
-        lows = layout.fade(body_hz, ENVELOPE_LIMIT_HZ, ENVELOPE_LIMIT_HZ // 2)
-        self.envelope = BandPowers(lows[None], frame_weights(ENVELOPE_FRAMES, BODY))
-        # The frequency that each figure belongs to, view by view. It decides the stage that first shows it.
+        self.attack_bands = BandPowers(
+            band_gains(attack_hz, ATTACK_CENTRES_HZ), frame_weights(ATTACK_FRAMES, ATTACK)
+        )
+        lows = fade(body_hz, ENVELOPE_LIMIT_HZ, ENVELOPE_LIMIT_HZ // 2)
+        self.envelope = BandPowers(lows[None], frame_weights(envelope_frames, body), layout.stretch)
+        # The frequency that each figure belongs to, group by group. It decides the stage that first shows it.
         self.hz = {
-            "levels": np.repeat(BAND_CENTRES_HZ, FRAMES),
+            "levels": np.repeat(BAND_CENTRES_HZ, frames),
             "attack": np.full(len(ATTACK_CENTRES_HZ) * ATTACK_FRAMES, RATE / 2),
-            "ripple": np.full(FRAMES + ATTACK_FRAMES, RATE / 2),
-            "envelope": np.zeros(ENVELOPE_FRAMES),
+            "ripple": np.full(frames + ATTACK_FRAMES, RATE / 2),
+            "envelope": np.zeros(envelope_frames),
             "waveform": np.repeat([RATE / 2, 2000], [ATTACK, 256]),
         }
         self.size = sum(map(len, self.hz.values()))
         self.levels = self.size - len(self.hz["waveform"])
         """The first so many figures are levels of some kind."""
 
-    def forward(self, sketch: DecimatedRender) -> Tensor:
-        start = sketch.attack @ self.attack_to_body
-        body = sketch.body * self.body_window + functional.pad(start, (0, BODY - start.shape[1]))
-        attack = sketch.attack * self.attack_window
+    def forward(self, render: DecimatedRender) -> Tensor:
+        start = render.attack @ self.attack_to_body
+        body = render.body * self.body_window + functional.pad(
+            start, (0, len(self.body_window) - start.shape[1])
+        )
+        attack = render.attack * self.attack_window
         peak = torch.maximum(body.abs().amax(1), attack.abs().amax(1))[:, None] + 1e-9
-        body_spectrum = torch.fft.rfft(body, self.BODY_PADDED)
-        attack_spectrum = torch.fft.rfft(attack, self.ATTACK_PADDED)
-        air_power = sketch.air_power @ self.air_pooling
+        body_spectrum = torch.fft.rfft(body, self.body_padded)
+        attack_spectrum = torch.fft.rfft(attack, self.attack_padded)
+        air_power = render.air_power @ self.air_pooling
         body_power, attack_power = self.body_bands(body_spectrum), self.attack_bands(attack_spectrum)
         levels, attack_levels = (  # [batch, bands, frames], in bels
             torch.log10(power / peak[..., None].square() + FLOOR_POWER)

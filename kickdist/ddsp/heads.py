@@ -1,4 +1,7 @@
-"""Layers that turn hidden units into curves. Their form is what keeps decays smooth and glides clear."""
+"""Layers that turn hidden units into curves. Their form is what keeps decays smooth and glides clear.
+
+A head takes `seconds`, the times of its curves' control points.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +12,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import RATE
-from kickdist.ddsp import layout
-from kickdist.ddsp.layout import ATTACK, TONE_POINTS
+from kickdist.ddsp.layout import (
+    ATTACK,
+    Layout,
+)
 from kickdist.nn.buffers import ConstantBuffers
 from kickdist.nn.dense import Dense, row_by_row
 
@@ -65,8 +70,8 @@ class Falls(ConstantBuffers):
         return bounded(self.speed(hidden), self.reach).exp() * self.prior
 
 
-def _decay(points: int, time_constant: float) -> np.ndarray:
-    return np.diff(layout.point_seconds(points), prepend=0) / time_constant
+def _decay(seconds: np.ndarray, time_constant: float) -> np.ndarray:
+    return np.diff(seconds, prepend=0) / time_constant
 
 
 class Gate(ConstantBuffers):
@@ -74,12 +79,11 @@ class Gate(ConstantBuffers):
 
     log_seconds: Tensor
 
-    def __init__(self, width: int, *, decay_seconds: float, end_seconds: float) -> None:
-        seconds = layout.point_seconds(TONE_POINTS)
+    def __init__(self, width: int, seconds: np.ndarray, *, decay_seconds: float, end_seconds: float) -> None:
         super().__init__(log_seconds=np.log(seconds / end_seconds + 1e-6))
         # It holds during the attack. Otherwise a saturated tone under a plunging gate passes for a clean one.
         released = seconds**2 / (seconds**2 + GATE_HOLD_SECONDS**2)
-        self.falls = Falls(width, 1, _decay(TONE_POINTS, decay_seconds) * released, reach=3)
+        self.falls = Falls(width, 1, _decay(seconds, decay_seconds) * released, reach=3)
         self.ending = Dense(width, 2, HEAD_GAIN)
 
     def forward(self, hidden: Tensor) -> Tensor:
@@ -99,7 +103,7 @@ class Levels(ConstantBuffers):
         self,
         width: int,
         count: int,
-        points: int,
+        seconds: np.ndarray,
         *,
         start_db: float,
         decay_seconds: float,
@@ -107,11 +111,11 @@ class Levels(ConstantBuffers):
     ) -> None:
         super().__init__(
             start=np.array(start_db * math.log(10) / 20),
-            freedom=1 / (1 + (layout.point_seconds(points) / free_seconds) ** 2),
+            freedom=1 / (1 + (seconds / free_seconds) ** 2),
         )
         self.offset = CurveHead(width, count, 1, detail=5)
-        self.shape = CurveHead(width, count, points, detail=4)
-        self.falls = Falls(width, count, _decay(points, decay_seconds))
+        self.shape = CurveHead(width, count, len(seconds), detail=4)
+        self.falls = Falls(width, count, _decay(seconds, decay_seconds))
 
     def forward(self, hidden: Tensor) -> Tensor:
         free = self.start + self.offset(hidden) + self.shape(hidden) * self.freedom
@@ -128,13 +132,14 @@ class Tones(ConstantBuffers):
         self,
         width: int,
         settled_hz: Sequence[float],
+        seconds: np.ndarray,
         *,
         octaves: float,
         start_db: float,
         decay_seconds: float,
     ) -> None:
         """A tone settles within `octaves` of its `settled_hz`."""
-        count, seconds = len(settled_hz), layout.point_seconds(TONE_POINTS)
+        count = len(settled_hz)
         super().__init__(
             settled=np.log(settled_hz)[:, None],
             ceiling=np.interp(seconds, list(PITCH_CEILING), np.log(list(PITCH_CEILING.values()))),
@@ -146,7 +151,7 @@ class Tones(ConstantBuffers):
         self.tuning = Dense(width, count, HEAD_GAIN / 2)
         self.phase = Dense(width, count, HEAD_GAIN)
         self.level = Levels(
-            width, count, TONE_POINTS, start_db=start_db, decay_seconds=decay_seconds, free_seconds=0.06
+            width, count, seconds, start_db=start_db, decay_seconds=decay_seconds, free_seconds=0.06
         )
 
     def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -163,7 +168,7 @@ class Click(ConstantBuffers):
     fall: Tensor
     window: Tensor
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, layout: Layout) -> None:
         samples = np.arange(ATTACK)
         super().__init__(fall=samples / RATE / 0.003, window=layout.attack_window(samples))
         self.waveform = Dense(width, ATTACK)

@@ -1,5 +1,8 @@
 """How time and frequency are divided, for the instrument and the critic alike."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.interpolate import BSpline
 
@@ -10,7 +13,12 @@ ATTACK = 1024
 """Samples (23 ms) that training handles at the full rate."""
 DECIMATION = 8
 """After the attack, training handles one sample in 8: the waveform up to 2.7 kHz."""
-BODY = LENGTH // DECIMATION
+BLOCK = 256
+"""Samples that are rendered together. Few control points vary within so short a time."""
+LEAST_SPAN = 5120
+"""116 ms: the part of the waveform that the critic sees as it is."""
+KNOT_SPACING = 2.5
+"""Knots lie at this power of evenly spaced numbers."""
 
 BAND_CENTRES_HZ = 1900 * 2 ** (np.arange(-13, 8) / 2)
 """Half-octave bands from 21 Hz to 21 kHz."""
@@ -24,9 +32,55 @@ STAGES = ("sub-bass", "body", "attack and air")
 LAYERS = ("sub", "body", "attack")
 """The part of a style that each stage's voices follow."""
 
-TONE_POINTS = 40
-NOISE_POINTS = 20
-"""Control points in a curve."""
+
+@dataclass(frozen=True)
+class Layout:
+    """The division of time for sounds of `length` samples. Counts grow so that attacks keep their detail."""
+
+    length: int = LENGTH
+
+    @property
+    def span(self) -> int:
+        """Samples that are worked on. Those past the length are silent."""
+        return max(math.ceil(self.length / BLOCK) * BLOCK, LEAST_SPAN)
+
+    @property
+    def stretch(self) -> float:
+        return self.span / LENGTH
+
+    @property
+    def tone_curve(self) -> BSpline:
+        return self._splines(37)
+
+    @property
+    def noise_curve(self) -> BSpline:
+        return self._splines(17)
+
+    def _splines(self, pieces: int) -> BSpline:
+        """Cubic B-splines over seconds, dense at the attack and sparse in the tail.
+
+        Their weighted sum is so smooth that a curve adds no sound of its own.
+        """
+        pieces = round(pieces * self.stretch ** (1 / KNOT_SPACING))
+        knots = np.linspace(0, 1, pieces + 1) ** KNOT_SPACING * (self.span / RATE)
+        return BSpline(np.pad(knots, 3, mode="edge"), np.eye(pieces + 3), 3)
+
+    def frames(self, count: int) -> int:
+        """Frames that start as short as `count` of them do at the default length."""
+        return round(count * math.sqrt(self.stretch))
+
+    def attack_window(self, samples: np.ndarray) -> np.ndarray:
+        """1 until 2.9 ms before the end of the attack, and 0 from there on."""
+        return fade(samples, ATTACK, 128)
+
+    def closing_window(self, samples: np.ndarray) -> np.ndarray:
+        """Ends a sound that is still ringing, over two periods of a low kick."""
+        return fade(samples, self.length, min(2048, self.length // 4))
+
+
+def point_seconds(curve: BSpline) -> np.ndarray:
+    """The time at which each control point acts most."""
+    return np.convolve(curve.t[1:-1], np.ones(3) / 3, "valid")
 
 
 def band_gains(hz: np.ndarray, centres_hz: np.ndarray) -> np.ndarray:
@@ -35,33 +89,9 @@ def band_gains(hz: np.ndarray, centres_hz: np.ndarray) -> np.ndarray:
     return np.where(np.abs(half_octaves) < 1, np.cos(half_octaves * np.pi / 2), 0)
 
 
-def spline(points: int) -> BSpline:
-    """Cubic B-splines over seconds, dense at the attack and sparse in the tail.
-
-    Their weighted sum is so smooth that a curve adds no sound of its own.
-    """
-    knots = np.linspace(0, 1, points - 2) ** 2.5 * SECONDS
-    return BSpline(np.pad(knots, 3, mode="edge"), np.eye(points), 3)
-
-
-def point_seconds(points: int) -> np.ndarray:
-    """The time at which each control point acts most."""
-    return np.convolve(spline(points).t[1:-1], np.ones(3) / 3, "valid")
-
-
 def fade(samples: np.ndarray, end: int, length: int) -> np.ndarray:
     """A raised cosine that falls from 1 to 0 over the `length` samples before `end`."""
     return np.sin(np.clip((end - samples) / length, 0, 1) * np.pi / 2) ** 2
-
-
-def attack_window(samples: np.ndarray) -> np.ndarray:
-    """1 for the first 20.3 ms, and 0 from the end of the attack."""
-    return fade(samples, ATTACK, 128)
-
-
-def closing_window(samples: np.ndarray) -> np.ndarray:
-    """Ends a sound that is still ringing, over two periods of a low kick."""
-    return fade(samples, LENGTH, 2048)
 
 
 def stage_weight(index: int, stage: int, alpha: float) -> float:

@@ -4,10 +4,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kickdist.audio import LENGTH, RATE
-from kickdist.ddsp import layout
+from kickdist.audio import RATE
 from kickdist.ddsp.instrument import Patch, SparseRenderer
-from kickdist.ddsp.layout import AIR_BANDS
+from kickdist.ddsp.layout import (
+    AIR_BANDS,
+    Layout,
+    fade,
+)
 from kickdist.nn.buffers import ConstantBuffers
 
 HOP = 128
@@ -20,15 +23,15 @@ class QualityLoss(ConstantBuffers):
 
     tail: Tensor
 
-    def __init__(self) -> None:
-        samples = np.arange(0, LENGTH, HOP)
-        super().__init__(tail=1 - layout.fade(samples, int(TAIL_SECONDS * RATE), int(TAIL_SECONDS * RATE)))
-        self.moments = SparseRenderer(samples)
+    def __init__(self, layout: Layout) -> None:
+        samples = np.arange(0, layout.length, HOP)
+        super().__init__(tail=1 - fade(samples, int(TAIL_SECONDS * RATE), int(TAIL_SECONDS * RATE)))
+        self.renderer = SparseRenderer(layout, samples)
 
     def forward(self, patch: Patch) -> Tensor:
         """[batch]: like Q1, how much the level swells again; like Q4, how much is not the fundamental."""
-        tones, gate = patch.level @ self.moments.curve, patch.gate @ self.moments.curve
-        rumble = patch.noise[:, :-AIR_BANDS] @ self.moments.noise_curve
+        tones, gate = patch.level @ self.renderer.curve, patch.gate @ self.renderer.curve
+        rumble = patch.noise[:, :-AIR_BANDS] @ self.renderer.noise_curve
         level = gate * torch.tanh(tones[:, 0] * patch.drive)
         level = level / (level.amax(1, keepdim=True) + 1e-9)
         swell = (level.diff().relu() * self.tail[1:]).sum(1)

@@ -1,6 +1,7 @@
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from kickdist.config import Settings
+from kickdist.ddsp.layout import Layout
 from kickdist.nn.gan import GanConfig
 
 
@@ -48,6 +49,12 @@ class VariantSettings(Settings):
 
 
 class FastConfig(GanConfig):
+    chooses_length = True
+
     model: FastSettings = FastSettings()
     objective: ObjectiveSettings = ObjectiveSettings()
     variants: VariantSettings = VariantSettings()
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.length)

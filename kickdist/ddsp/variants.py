@@ -70,7 +70,7 @@ def _analyse(corpus: Corpus, config: FastConfig, count: int) -> Iterator[np.ndar
     per_sound, settings = count // len(corpus), config.variants
     sampler = ExampleSampler(corpus, config.layering, config.seed)
     log.info("Analysing %d variants of the sounds.", count)
-    analyser, views = Analyser(), CriticFeatures()
+    analyser, views = Analyser(config.layout), CriticFeatures(config.layout)
 
     @lru_cache(maxsize=2 * ANALYSIS_BATCH)
     def original(source: Source) -> tuple[Audio, bool]:

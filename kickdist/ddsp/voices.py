@@ -6,10 +6,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kickdist.ddsp import layout
 from kickdist.ddsp.heads import HEAD_GAIN, Click, CurveHead, Gate, Levels, Tones, bounded
 from kickdist.ddsp.instrument import Patch
-from kickdist.ddsp.layout import AIR_BANDS, NOISE_POINTS, TONE_POINTS
+from kickdist.ddsp.layout import (
+    AIR_BANDS,
+    NOISE_CENTRES_HZ,
+    Layout,
+    point_seconds,
+    stage_weight,
+)
 from kickdist.ddsp.settings import FastSettings
 from kickdist.nn.dense import Dense
 
@@ -25,24 +30,25 @@ def learning_from(first: int, stage: int) -> torch.set_grad_enabled:
 class Voices(nn.Module):
     """A new stage leaves the earlier voices as they are, so at α = 0 it sounds like the one before."""
 
-    def __init__(self, settings: FastSettings) -> None:
+    def __init__(self, settings: FastSettings, layout: Layout) -> None:
         super().__init__()
         width = settings.width
+        tone, noise = point_seconds(layout.tone_curve), point_seconds(layout.noise_curve)
         # The figures describe an untrained generator's sound: a plain, quiet-topped kick.
         # Sub-bass
-        self.fundamental = Tones(width, [55.0], octaves=3, start_db=0, decay_seconds=0.15)
-        self.gate = Gate(width, decay_seconds=0.6, end_seconds=0.5)
+        self.fundamental = Tones(width, [55.0], tone, octaves=3, start_db=0, decay_seconds=0.15)
+        self.gate = Gate(width, tone, decay_seconds=0.6, end_seconds=0.5)
         # Body
         partials_hz = np.geomspace(200, 600, settings.partials, endpoint=False).tolist()
-        self.partials = Tones(width, partials_hz, octaves=1.4, start_db=-26, decay_seconds=0.03)
-        self.harmonic = Levels(width, 1, TONE_POINTS, start_db=-20, decay_seconds=0.15, free_seconds=0.06)
+        self.partials = Tones(width, partials_hz, tone, octaves=1.4, start_db=-26, decay_seconds=0.03)
+        self.harmonic = Levels(width, 1, tone, start_db=-20, decay_seconds=0.15, free_seconds=0.06)
         self.harmonic_phase = Dense(width, 1)
         self.drive = Dense(width, 1, HEAD_GAIN)
-        bands = len(layout.NOISE_CENTRES_HZ)
-        self.noise = Levels(width, bands, NOISE_POINTS, start_db=-40, decay_seconds=0.03, free_seconds=0.02)
+        bands = len(NOISE_CENTRES_HZ)
+        self.noise = Levels(width, bands, noise, start_db=-40, decay_seconds=0.03, free_seconds=0.02)
         # Attack and air
-        self.click = Click(width)
-        self.air = CurveHead(width, AIR_BANDS, NOISE_POINTS, detail=3)
+        self.click = Click(width, layout)
+        self.air = CurveHead(width, AIR_BANDS, len(noise), detail=3)
 
     def forward(self, hidden: Sequence[Tensor], stage: int, alpha: float) -> Patch:
         sub, body, attack = hidden
@@ -61,7 +67,7 @@ class Voices(nn.Module):
             reach = torch.linspace(0.1, 1, AIR_BANDS, device=noise.device)[:, None]
             air = noise[:, -AIR_BANDS:] * bounded(self.air(attack) * reach, 8).exp()
 
-        body_weight, attack_weight = (layout.stage_weight(index, stage, alpha) for index in (1, 2))
+        body_weight, attack_weight = (stage_weight(index, stage, alpha) for index in (1, 2))
         return Patch(
             pitch_hz=torch.cat([pitch_hz, 2 * pitch_hz, partial_hz], 1),
             level=torch.cat([level, harmonic_level * body_weight, partial_level * body_weight], 1),

@@ -26,7 +26,7 @@ class MmdWitness(nn.Module):
     phases: Tensor
 
     def __init__(self, size: int, classes: int) -> None:
-        """It looks at the first `size` figures of the views."""
+        """It looks at the first `size` figures of the features."""
         super().__init__()
         self.gaps = nn.Parameter(torch.zeros(max(classes, 1), FEATURES))
         bandwidths = torch.tensor(BANDWIDTHS).repeat(FEATURES // len(BANDWIDTHS))
@@ -37,10 +37,10 @@ class MmdWitness(nn.Module):
     def calibrate(self, real: np.ndarray) -> None:
         self.distance = max(float(np.median(pdist(real[:, : len(self.directions)]))), LEAST_DISTANCE)
 
-    def forward(self, views: Tensor, labels: Tensor) -> Tensor:
+    def forward(self, features: Tensor, labels: Tensor) -> Tensor:
         """[batch]: higher where real sounds of the class are denser than generated ones."""
         angles = torch.addmm(
-            self.phases, views[:, : len(self.directions)], self.directions, alpha=1 / self.distance
+            self.phases, features[:, : len(self.directions)], self.directions, alpha=1 / self.distance
         )
         return (PACE * self.gaps[labels] * math.sqrt(2) * angles.cos()).mean(1)
 

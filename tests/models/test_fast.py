@@ -20,6 +20,7 @@ from kickdist.metrics.quality import quality
 from kickdist.models.presets import resolve
 from kickdist.training.fit import build_recipe
 
+LAYOUT = layout.Layout()
 NO_LABELS = torch.zeros(8, dtype=torch.long)
 
 
@@ -56,8 +57,8 @@ def test_growth_adds_the_highs(recipe):
 
 
 def test_the_critic_sees_only_the_bands_of_its_stage(recipe):
-    views = torch.randn(8, recipe.views.size, generator=torch.Generator().manual_seed(0))
-    highs = torch.from_numpy(np.concatenate(list(recipe.views.hz.values())) > layout.STAGE_LIMITS_HZ[0])
+    views = torch.randn(8, recipe.features.size, generator=torch.Generator().manual_seed(0))
+    highs = torch.from_numpy(np.concatenate(list(recipe.features.hz.values())) > layout.STAGE_LIMITS_HZ[0])
 
     def notices(stage, alpha):
         return not torch.equal(*(recipe.critic(x, NO_LABELS, stage, alpha) for x in (views, views + highs)))
@@ -67,10 +68,10 @@ def test_the_critic_sees_only_the_bands_of_its_stage(recipe):
 
 def test_the_first_20_ms_can_be_read_back_from_what_the_critic_sees(recipe):
     sounds = torch.from_numpy(load_corpus(None).take(range(0, 200, 10)))
-    waveform = recipe.views(Analyser()(sounds))[:, -len(recipe.views.hz["waveform"]) :]
+    waveform = recipe.features(Analyser(LAYOUT)(sounds))[:, -len(recipe.features.hz["waveform"]) :]
     original, recovered = (
         sounds[:, :882],
-        (waveform[:, : layout.ATTACK] / recipe.views.attack_weight)[:, :882],
+        (waveform[:, : layout.ATTACK] / recipe.features.attack_weight)[:, :882],
     )
     signal_to_error = original.square().sum(1) / (original - recovered).square().sum(1)
     assert 10 * signal_to_error.median().log10() > 60
@@ -79,7 +80,7 @@ def test_the_first_20_ms_can_be_read_back_from_what_the_critic_sees(recipe):
 def test_a_stage_gets_no_gradient_before_its_turn():
     recipe = build_recipe(resolve({"size": "tiny"}), ())
     patch = recipe.generator(torch.ones(8, recipe.config.model.latent_size), NO_LABELS, 1, 1.0)
-    recipe.critic(recipe.views(recipe.sketcher(patch, 0)), NO_LABELS, 1, 1.0).sum().backward()
+    recipe.critic(recipe.features(recipe.renderer(patch, 0)), NO_LABELS, 1, 1.0).sum().backward()
     layers = [*recipe.generator.blocks, *recipe.critic.inputs]
     assert [next(layer.parameters()).grad is not None for layer in layers] == [True, True, False] * 2
 
@@ -95,19 +96,19 @@ def test_the_instrument_can_play_any_attack(patch):
         click=attacks,
     )
     torch.testing.assert_close(
-        Instrument()(click_alone, [0] * 8)[:, :882], attacks[:, :882], atol=1e-3, rtol=0
+        Instrument(LAYOUT)(click_alone, [0] * 8)[:, :882], attacks[:, :882], atol=1e-3, rtol=0
     )
 
 
 def test_the_instrument_equals_its_plain_form(patch):
-    moments, samples = SparseRenderer(np.arange(LENGTH)), np.arange(LENGTH)
-    noise = torch.tensor(noise_table()[:, 77 : 77 + LENGTH], dtype=torch.float32)
+    moments, samples = SparseRenderer(LAYOUT, np.arange(LENGTH)), np.arange(LENGTH)
+    noise = torch.tensor(noise_table(LENGTH)[:, 77 : 77 + LENGTH], dtype=torch.float32)
     rumble, air = ((patch.noise @ moments.noise_curve) * noise).tensor_split([-layout.AIR_BANDS], 1)
     click = torch.nn.functional.pad(patch.click, (0, LENGTH - layout.ATTACK))
     plain = moments.play(patch, rumble.sum(1) + click, air.sum(1)) * torch.tensor(
-        layout.closing_window(samples)
+        LAYOUT.closing_window(samples)
     )
-    torch.testing.assert_close(Instrument()(patch, [77] * 8), plain.float(), atol=1e-4, rtol=0)
+    torch.testing.assert_close(Instrument(LAYOUT)(patch, [77] * 8), plain.float(), atol=1e-4, rtol=0)
 
 
 def test_band_powers_equal_those_of_filtered_sounds():
@@ -126,28 +127,28 @@ def test_variants_are_the_same_on_any_number_of_threads_and_a_cut_cache_is_made_
     for count in (1, 2):
         torch.set_num_threads(count)
         try:
-            variants = Variants(corpus, recipe.config, recipe.views.size)
+            variants = Variants(corpus, recipe.config, recipe.features.size)
         finally:
             torch.set_num_threads(threads)
         tables.append(variants.take(np.arange(variants.count)).views)
         (cached,) = corpus.samples.path.parent.glob("*.array")
         cached.write_bytes(b"cut")
-    assert tables[0].shape == (35, recipe.views.size)
+    assert tables[0].shape == (35, recipe.features.size)
     assert np.array_equal(*tables)
 
 
 def test_the_generator_aims_at_the_levels_of_the_sounds_and_not_of_their_variants(tmp_path):
     corpus, recipe = load_corpus(write_kicks(tmp_path, 5)), build_recipe(resolve({"size": "tiny"}), ())
     recipe.prepare(corpus)
-    levels = slice(recipe.views.levels)
-    plain = recipe.views(Analyser()(torch.from_numpy(corpus.take(range(5))))).mean(0)[levels]
+    levels = slice(recipe.features.levels)
+    plain = recipe.features(Analyser(LAYOUT)(torch.from_numpy(corpus.take(range(5))))).mean(0)[levels]
     torch.testing.assert_close(recipe.aims[0, levels], plain, atol=1e-3, rtol=0)
     assert (recipe.centres[0, levels] - plain).abs().max() > 0.01
 
 
 def test_training_sees_what_generation_plays(recipe, patch):
-    sketched = recipe.views(recipe.sketcher(patch, 800))
-    heard = recipe.views(Analyser()(Instrument()(patch, [800] * 8)))
+    sketched = recipe.features(recipe.renderer(patch, 800))
+    heard = recipe.features(Analyser(LAYOUT)(Instrument(LAYOUT)(patch, [800] * 8)))
     error = (sketched - heard).abs()  # levels are in bels; the air's noise differs by chance
     assert error.mean() < 0.02
     assert error.quantile(0.99) < 0.25
@@ -156,8 +157,8 @@ def test_training_sees_what_generation_plays(recipe, patch):
 def test_views_measure_a_tone_at_its_frequency_and_level(recipe):
     band = 4
     tone = torch.sin(2 * np.pi * layout.BAND_CENTRES_HZ[band] * torch.arange(LENGTH) / RATE)[None]
-    views = recipe.views(Analyser()(0.1 * tone))
-    levels = views[0, : len(recipe.views.hz["levels"])].view(len(layout.BAND_CENTRES_HZ), -1)[:, 14]
+    views = recipe.features(Analyser(LAYOUT)(0.1 * tone))
+    levels = views[0, : len(recipe.features.hz["levels"])].view(len(layout.BAND_CENTRES_HZ), -1)[:, 14]
     assert levels.argmax() == band
     assert float(levels[band]) == pytest.approx(np.log10(0.5), abs=0.02)
     assert levels[band + 4 :].max() < -7
@@ -169,11 +170,11 @@ def test_every_tone_only_glides_down(patch):
 
 def test_the_quality_loss_rises_with_the_flaws_that_q_hears(recipe, patch):
     clean = replace(patch, level=patch.level * torch.tensor([1, 0, 0])[:, None], noise=0 * patch.noise)
-    wobbling = replace(clean, gate=clean.gate * (1 + 0.7 * (-1) ** (torch.arange(layout.TONE_POINTS) // 2)))
+    wobbling = replace(clean, gate=clean.gate * (1 + 0.7 * (-1) ** (torch.arange(clean.gate.shape[1]) // 2)))
     ringing = replace(clean, level=clean.level[:, :1] * torch.tensor([1, 0, 0.6])[:, None])
 
     def q(each):
-        return np.mean([quality(sound.numpy(), RATE).q for sound in Instrument()(each, [0] * 8)])
+        return np.mean([quality(sound.numpy(), RATE).q for sound in Instrument(LAYOUT)(each, [0] * 8)])
 
     for flawed in (wobbling, ringing):
         assert recipe.quality_loss(flawed).mean() > recipe.quality_loss(clean).mean() + 0.1
@@ -215,3 +216,21 @@ def test_sub_folders_become_classes_that_the_model_tells_apart(tmp_path):
     assert model.controls[0].choices == ("hat", "kick")
     assert high_share("hat").min() > 0.8
     assert high_share("kick").max() < 0.2
+
+
+@pytest.mark.parametrize("seconds", [0.1, 1.3, 4])
+def test_any_length_is_played_as_training_sees_it_and_ends_in_silence(seconds):
+    recipe = build_recipe(resolve({"size": "tiny", "seconds": seconds}), ())
+    latents = torch.randn(4, recipe.config.model.latent_size, generator=torch.Generator().manual_seed(0))
+    with torch.no_grad():
+        patch = recipe.generator(latents, NO_LABELS[:4], stage=2, alpha=1.0)
+        sounds = recipe.synth.instrument(patch, [800] * 4)
+        heard = recipe.features(Analyser(recipe.synth.layout)(sounds))
+        assert (recipe.features(recipe.renderer(patch, 800)) - heard).abs().mean() < 0.03
+    assert sounds.shape == (4, round(seconds * RATE))
+    assert sounds[:, -1].abs().max() < 1e-5
+
+
+def test_a_preset_with_a_fixed_length_says_so():
+    with pytest.raises(kickdist.KickdistError, match=r"wavegan have a fixed length of 0\.74 s.*fast or style"):
+        resolve({"preset": "wavegan", "seconds": 2})

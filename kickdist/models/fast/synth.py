@@ -7,8 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.ddsp import layout
 from kickdist.ddsp.instrument import Patch
+from kickdist.ddsp.layout import (
+    STAGES,
+    Layout,
+)
 from kickdist.ddsp.settings import FastConfig, FastSettings
 from kickdist.ddsp.synth import NOISY_LAYERS, InstrumentSynth
 from kickdist.ddsp.voices import Voices, learning_from
@@ -20,15 +23,15 @@ from kickdist.synth import ControlValues
 class Generator(nn.Module):
     """Each stage adds a block at the output end, and the voices that the block plays."""
 
-    def __init__(self, settings: FastSettings, classes: int) -> None:
+    def __init__(self, settings: FastSettings, classes: int, layout: Layout) -> None:
         super().__init__()
         width = settings.width
         self.latent = Dense(settings.latent_size, width, math.sqrt(2))
         self.classes = nn.Embedding(classes, width) if classes else None
         self.blocks = nn.ModuleList(
-            nn.Sequential(*(Residual(width) for _ in range(settings.depth))) for _ in layout.STAGES
+            nn.Sequential(*(Residual(width) for _ in range(settings.depth))) for _ in STAGES
         )
-        self.voices = Voices(settings)
+        self.voices = Voices(settings, layout)
 
     def hidden(self, latents: Tensor, labels: Tensor, stage: int) -> list[Tensor]:
         """What each block gives its voices."""
@@ -51,9 +54,9 @@ class FastSynth(InstrumentSynth):
     generator: Generator
 
     def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
-        super().__init__(classes)
+        super().__init__(classes, config.layout)
         self.latent_size = config.model.latent_size
-        self.generator = Generator(config.model, len(classes))
+        self.generator = Generator(config.model, len(classes), self.layout)
         self.controls = (*self.classes.controls, *noise_controls(NOISY_LAYERS))
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:

@@ -9,10 +9,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.data.corpus import Corpus
-from kickdist.ddsp import layout
 from kickdist.ddsp.decimated import Analyser, DecimatedRender
 from kickdist.ddsp.features import CriticFeatures
 from kickdist.ddsp.instrument import NOISE_OFFSETS, Patch
+from kickdist.ddsp.layout import (
+    LAYERS,
+    STAGES,
+)
 from kickdist.ddsp.recipe import FastRecipe
 from kickdist.ddsp.synth import InstrumentSynth
 from kickdist.ddsp.voices import Voices, learning_from
@@ -29,7 +32,7 @@ POSITIONS = 8
 HIDDEN_SCALE = 0.6
 """Brings a block's output to about the size for which the voices start near their priors."""
 ENCODER_NOISE = 0.3
-"""On the views that the encoder learns from, because those of real sounds are never quite the same."""
+"""On the features that the encoder learns from, because those of real sounds are never quite the same."""
 
 
 class Block(nn.Module):
@@ -53,8 +56,8 @@ class Generator(nn.Module):
         width = config.model.width
         self.mapping = Mapping(config.model.latent_size, classes, config.style)
         self.constant = nn.Parameter(torch.randn(1, width))
-        self.blocks = nn.ModuleList(Block(width, config.style.width) for _ in layout.LAYERS)
-        self.voices = Voices(config.model)
+        self.blocks = nn.ModuleList(Block(width, config.style.width) for _ in LAYERS)
+        self.voices = Voices(config.model, config.layout)
 
     def forward(self, styles: Tensor, noise: Noise, stage: int, alpha: float) -> Patch:
         hidden = [self.constant.expand(len(styles), -1)]
@@ -65,7 +68,7 @@ class Generator(nn.Module):
 
 
 class Encoder(nn.Module):
-    """Like the critic, it works on views: those of levels, to which polarity makes no difference."""
+    """Like the critic, it works on features: those of levels, to which polarity makes no difference."""
 
     centre: Tensor
 
@@ -77,17 +80,17 @@ class Encoder(nn.Module):
             Dense(size, width), nn.LeakyReLU(LEAK), Residual(width), Dense(width, config.style.width, 0.3)
         )
 
-    def forward(self, views: Tensor) -> Tensor:
-        return self.layers(views[:, : len(self.centre)] - self.centre)
+    def forward(self, features: Tensor) -> Tensor:
+        return self.layers(features[:, : len(self.centre)] - self.centre)
 
 
 class PlayedSynth(InstrumentSynth):
     generator: Generator
 
     def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
-        super().__init__(classes)
-        self.generator, self.views = Generator(config, len(classes)), CriticFeatures()
-        self.encoder = Encoder(config, self.views.levels)
+        super().__init__(classes, config.layout)
+        self.generator, self.features = Generator(config, len(classes)), CriticFeatures(self.layout)
+        self.encoder = Encoder(config, self.features.levels)
         self.controls = (*self.classes.controls, *noise_controls(self.layers))
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
@@ -99,14 +102,14 @@ class PlayedSynth(InstrumentSynth):
         return self.play(self.generator(styles, noise, self.stage, self.alpha), seeds, controls)
 
     def encode(self, sounds: Tensor) -> Tensor:
-        sketch = Analyser()(sounds.cpu())
-        parts = (each.to(self.device) for each in (sketch.attack, sketch.body, sketch.air_power))
-        return self.in_every_layer(self.encoder(self.views(DecimatedRender(*parts))))
+        render = Analyser(self.layout)(sounds.cpu())
+        parts = (each.to(self.device) for each in (render.attack, render.body, render.air_power))
+        return self.in_every_layer(self.encoder(self.features(DecimatedRender(*parts))))
 
 
 class PlayedRecipe(FastRecipe):
-    stages = (*layout.STAGES, encoding.STAGE)
-    phase_starts = (len(layout.STAGES),)
+    stages = (*STAGES, encoding.STAGE)
+    phase_starts = (len(STAGES),)
     config: StyleConfig
     synth: PlayedSynth
 
@@ -121,7 +124,7 @@ class PlayedRecipe(FastRecipe):
 
     def prepare(self, corpus: Corpus) -> None:
         super().prepare(corpus)
-        self.synth.encoder.centre.copy_(self.aims.mean(0)[: self.views.levels])
+        self.synth.encoder.centre.copy_(self.aims.mean(0)[: self.features.levels])
 
     def step(self, step: Step) -> None:
         if step.stage not in self.phase_starts:
@@ -131,11 +134,11 @@ class PlayedRecipe(FastRecipe):
         step.update("encoder", partial(encoding.encoder_loss, mapping, self.synth.classes, guess))
 
     def _patch(self, step: Step, batch: Batch, labels: Tensor) -> Patch:
-        styles = self.synth.generator.mapping.mixed(labels, len(layout.LAYERS), batch)
+        styles = self.synth.generator.mapping.mixed(labels, len(LAYERS), batch)
         return self.generator(styles, training_noise(batch), step.stage, step.alpha)
 
     def _guess(self, step: Step, styles: Tensor, batch: Batch) -> Tensor:
         with batch.full_precision():
             patch = self.generator(self.synth.in_every_layer(styles), training_noise(batch), step.stage, 1.0)
-            views = self.views(self.sketcher(patch, batch.shared_integer(NOISE_OFFSETS)))
-        return self.synth.encoder(views + ENCODER_NOISE * batch.normal(self.views.size))
+            features = self.features(self.renderer(patch, batch.shared_integer(NOISE_OFFSETS)))
+        return self.synth.encoder(features + ENCODER_NOISE * batch.normal(self.features.size))
