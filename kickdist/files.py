@@ -1,17 +1,30 @@
-"""Writing files so that nothing is lost."""
+"""Writing files so that nothing is lost, and locking them on any kind of disk."""
 
+import errno
+import logging
+import math
 import os
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 from platformdirs import user_cache_path
 
 from kickdist.errors import KickdistError
 
+log = logging.getLogger(__name__)
+
 PARTIAL_SUFFIX = ".partial"
+LEASE_SECONDS = 60.0
+"""A lease that its holder has not renewed for this long is taken over."""
+LEASE_PATIENCE = 1.5
+"""A holder that keeps its lease for this many times as long is alive."""
+QUIET_SECONDS, REMINDER_SECONDS = 5.0, 600.0
+"""A wait for a lock is mentioned after the first, and then again after each of the second."""
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP}
+"""What Lustre without `flock`, NFS without its lock service, and some FUSE and SMB mounts answer."""
 
 
 @contextmanager
@@ -22,13 +35,18 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
-            with partial.open("rb+") as written:
-                os.fsync(written.fileno())
+            sync(partial)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise KickdistError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def sync(path: Path) -> None:
+    """Wait until the file is on disk. A network disk may say only now that it is full."""
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())
 
 
 def write_file(path: Path, content: bytes | str) -> None:
@@ -45,22 +63,52 @@ def refuse_to_overwrite(paths: Iterable[Path]) -> None:
 
 
 @contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Be the only process that works in `folder`. The system frees the lock however the process ends."""
-    lock = FileLock(folder / ".lock", timeout=0)
+def locked(path: Path, wait: bool = True) -> Iterator[str]:
+    """Hold the lock `path`, which never outlasts its holder for long. Yields its kind: "system" or "lease".
+
+    Without `wait`, raises TimeoutError if a process that is alive holds it.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # filelock's own fallback never expires, so a job that was killed on another node would block all others.
+    lock: BaseFileLock
+    kind, lock = "system", FileLock(path, fallback_to_soft=False)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise KickdistError(
-            f"Another process is working in {folder}. Stop it, or choose another --out."
-        ) from None
+        _acquire(lock, math.inf if wait else 0)
     except OSError as error:
-        raise KickdistError(f"Cannot use {folder} as a folder to work in: {error.strerror}.") from error
+        if error.errno not in _NO_LOCKS:
+            raise
+        kind, lock = "lease", SoftFileLease(f"{path}.lease", lease_duration=LEASE_SECONDS)
+        _acquire(lock, math.inf if wait else LEASE_PATIENCE * LEASE_SECONDS)
     try:
-        yield
+        yield kind
     finally:
         lock.release()
+
+
+def _acquire(lock: BaseFileLock, seconds: float) -> None:
+    patience = QUIET_SECONDS
+    while patience < seconds:
+        with suppress(Timeout):
+            lock.acquire(timeout=patience)
+            return
+        log.info("Waiting for the process that holds %s.", lock.lock_file)
+        seconds, patience = seconds - patience, REMINDER_SECONDS
+    lock.acquire(timeout=seconds)
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Be the only process that works in `folder`."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(folder / ".lock", wait=False))
+        except Timeout:
+            raise KickdistError(
+                f"Another process is working in {folder}. Stop it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise KickdistError(f"Cannot use {folder} as a folder to work in: {error.strerror}.") from error
+        yield
 
 
 def cache_folder() -> Path:

@@ -13,7 +13,7 @@ import numpy as np
 
 from kickdist.audio import LENGTH, MAX_SECONDS, RATE, Audio
 from kickdist.audio.finding import find_audio
-from kickdist.data.cache import cache_key, cached_array, digest
+from kickdist.data.cache import cached_array, digest
 from kickdist.data.preparing import Record
 from kickdist.data.store import Samples, Store, demo_store, folder_store, names_within
 from kickdist.errors import KickdistError
@@ -89,11 +89,11 @@ class Corpus:
             parts = spread(partial(_quality_parts, self.samples), range(len(self)), SECONDS_PER_QUALITY)
             return np.array(list(parts)).reshape(-1, 5)
 
-        return cached_array(self.cache_file("qualities"), measure)
+        return cached_array(self.cache_key("qualities"), measure)
 
-    def cache_file(self, key: object) -> Path:
-        """A place for what depends only on these sounds and `key`. It is kept as long as the sounds are."""
-        return self.samples.path.with_name(f"{cache_key(self.fingerprint, key)}.array")
+    def cache_key(self, key: object) -> str:
+        """Names what depends only on these sounds and `key`."""
+        return digest(self.fingerprint, self.length, key)
 
     def subset(self, indices: Sequence[int] | np.ndarray) -> Self:
         """Some of the sounds, with the same classes."""

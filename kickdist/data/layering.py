@@ -126,7 +126,7 @@ def vet_pool(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int,
         return np.array(list(spread(partial(_layered_q, corpus.samples), pool, SECONDS_PER_QUALITY)))
 
     # Q is cached without the cut-off, so changing that costs nothing.
-    q = dict(zip(pool, cached_array(corpus.cache_file(pool), measure).tolist(), strict=True))
+    q = dict(zip(pool, cached_array(corpus.cache_key(pool), measure).tolist(), strict=True))
     return {label: {pair: q[pair] < settings.max_q for pair in pairs} for label, pairs in drawn.items()}
 
 

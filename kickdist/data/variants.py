@@ -57,7 +57,7 @@ def cached_variants(
 ) -> Rows:
     """The table that `analyse` makes of the variants that `config` asks for. `key` names the analysis."""
     settings = config.model_dump(mode="json", include={"seed", "variants", "layering"})
-    return cached_rows(corpus.cache_file([key, settings]), shape, analyse)
+    return cached_rows(corpus.cache_key([key, settings]), shape, analyse)
 
 
 def _shelf(sound: Audio, hz: float, gain: float | Audio, order: int) -> Audio:

@@ -6,7 +6,15 @@ from kickdist.audio.writing import write_wav
 
 
 @pytest.fixture
-def pack(tmp_path):
+def own_cache(tmp_path_factory, monkeypatch):
+    """Packs repeat from test to test, and what is measured on one would be found again."""
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("KICKDIST_CACHE", str(folder))
+    return folder
+
+
+@pytest.fixture
+def pack(tmp_path, own_cache):
     """`pack(NAME...)` writes a different short kick under each name, and gives their folder."""
     folder = tmp_path / "pack"
     random = np.random.default_rng(0)

@@ -40,6 +40,15 @@ def test_check_names_every_finding(cli, kit):
         assert finding in result.out
 
 
+def test_check_and_layer_follow_seconds(cli, kit, tmp_path):
+    assert "--seconds 0.2 would hold" in cli("data", "check", kit, "--seconds", 0.1).out
+    assert (
+        cli("data", "layer", kit, "--out", tmp_path / "out", "-n", 1, "--max-q", 9, "--seconds", 0.1).status
+        == 0
+    )
+    assert [len(kickdist.read(file)) for file in tmp_path.glob("out/*/*.wav")] == [pytest.approx(4410, abs=2)]
+
+
 def test_check_fails_on_a_folder_that_cannot_be_trained_on(cli, tmp_path):
     (tmp_path / "empty.wav").touch()
     result = cli("data", "check", tmp_path)
@@ -72,6 +81,7 @@ def test_layer_says_when_there_are_too_few_pairs(cli, kit, tmp_path):
     ("option", "value", "message"),
     [
         ("--max-q", 0.001, "Raise --max-q"),
+        ("--seconds", "nan", "--seconds must be from 0.1 to 8"),
         ("--decay", 2, "--decay: "),
         ("--crossover-hz", "600-300", "--crossover-hz: give the lower frequency first"),
     ],

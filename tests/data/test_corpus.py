@@ -1,3 +1,4 @@
+import errno
 import logging
 import multiprocessing
 import os
@@ -9,11 +10,13 @@ import pytest
 
 import kickdist
 from kickdist import parallel
-from kickdist.audio import LENGTH, RATE
+from kickdist.audio import LENGTH, RATE, length_of
 from kickdist.audio.shaping import one_shot
+from kickdist.audio.writing import write_wav
 from kickdist.data import corpus as corpus_module
 from kickdist.data import store
-from kickdist.data.corpus import load_corpus
+from kickdist.data.corpus import cut_warning, load_corpus
+from kickdist.data.preparing import Record
 from kickdist.errors import KickdistError
 
 FOUR = "a.wav", "b.wav", "c.wav", "d.wav"
@@ -84,16 +87,34 @@ def test_ranks_that_start_together_prepare_once(pack, prepared):
     assert len({corpus.fingerprint for corpus in corpora}) == 1
 
 
-def test_a_change_replaces_the_cache_without_disturbing_a_run(pack):
-    running = load_corpus(pack(*FOUR))
-    before = running[0]
-    folder = pack("a.wav")
-    os.utime(folder / "a.wav", (1, 1))
-    changed = load_corpus(folder)
-    assert changed.fingerprint != running.fingerprint
-    assert not running.samples.path.exists()
-    assert np.array_equal(running[0], before)
-    assert not np.array_equal(changed[0], before)
+def test_lengths_share_a_fingerprint_and_not_an_entry(pack, prepared):
+    folder = pack(*FOUR)
+    for length in (LENGTH, 4410, 88200) * 2:
+        corpus = load_corpus(folder, length=length)
+        assert corpus.length == length
+        assert np.array_equal(corpus.take([1]), [one_shot(kickdist.read(folder / "b.wav"), length)])
+        assert corpus.fingerprint == load_corpus(folder).fingerprint
+    assert tuple(prepared) == 3 * FOUR
+    assert corpus.cache_key("key") != load_corpus(folder).cache_key("key")
+
+
+def test_many_cut_sounds_name_the_length_that_holds_them(pack):
+    folder = pack(*numbered("kick", 20), "boom/short.wav")
+    for hz in (40, 50):
+        write_wav(folder / f"boom/{hz}.wav", np.sin(2 * np.pi * hz * np.arange(round(1.55 * RATE)) / RATE))
+    corpus, cuts = load_corpus(folder), "Cut audibly at 0.74 s: 2 of 3 in 'boom'."
+    assert cut_warning(corpus, adjustable=True).startswith(f"{cuts} --seconds 1.6 would hold")
+    assert cut_warning(corpus, adjustable=False) == f"{cuts} This preset cannot make longer ones."
+    assert cut_warning(load_corpus(folder, length=length_of(1.6)), adjustable=True) is None
+
+
+def test_a_file_that_the_drive_failed_to_give_is_read_again(pack, monkeypatch):
+    folder, prepare = pack(*FOUR, "e.wav"), store.prepare_file
+    fault = Record("e.wav", problem=os.strerror(errno.EIO).lower()), b""
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "prepare_file", lambda *call: fault if call[-1] == "e.wav" else prepare(*call))
+        assert len(load_corpus(folder)) == 4
+    assert len(load_corpus(folder)) == 5
 
 
 def test_only_what_changed_is_prepared_again(pack, prepared, tmp_path):
@@ -119,20 +140,13 @@ def test_nothing_is_taken_over_from_another_release(pack, prepared, monkeypatch)
     assert tuple(prepared) == 2 * FOUR
 
 
-@pytest.mark.parametrize("name", ["samples.f32", "index.jsonl"])
+@pytest.mark.parametrize("name", ["data", "index.jsonl"])
 def test_a_damaged_cache_is_rebuilt(pack, name):
     folder = pack(*FOUR)
     corpus = load_corpus(folder)
     sounds = corpus.take(range(4))
-    os.truncate(corpus.samples.path.with_name(name), 100)
+    os.truncate(corpus.samples.entry.path / name, 100)
     assert np.array_equal(load_corpus(folder).take(range(4)), sounds)
-
-
-def test_an_unusable_cache_names_the_remedy(pack, monkeypatch):
-    folder = pack(*FOUR)
-    monkeypatch.setenv("KICKDIST_CACHE", str(folder / "a.wav"))
-    with pytest.raises(KickdistError, match="Set KICKDIST_CACHE"):
-        load_corpus(folder)
 
 
 def test_the_fingerprint_survives_a_copy(pack, tmp_path):
@@ -160,7 +174,8 @@ def test_workers_give_the_same_results_as_one_process(pack, tmp_path, monkeypatc
     monkeypatch.setattr(parallel, "_pool", lambda _, pool=parallel._pool: pool(1))  # starting one is slow
     monkeypatch.setattr(parallel, "_MAX_ITEMS_PER_TASK", 2)
     monkeypatch.setattr(parallel, "_TASKS_AHEAD", 1)
-    together = load_corpus(shutil.copytree(folder, tmp_path / "copy"))
+    monkeypatch.setenv("KICKDIST_CACHE", str(tmp_path / "cache"))
+    together = load_corpus(folder)
     assert together.records == alone.records
     assert set(multiprocessing.active_children()) <= children
     assert together.qualities() == pytest.approx(expected)
@@ -184,7 +199,7 @@ def test_validation_has_bounds(pack, size, held):
 def test_the_demo_corpus_is_varied_and_sounds_like_kicks(caplog):
     caplog.set_level(logging.INFO, "kickdist")
     corpus = load_corpus(None)
-    assert len(corpus) == 200
+    assert (len(corpus), corpus.fingerprint) == (200, "3f9060d13273a82d57392d2a")  # as in stopped runs
     assert "demo corpus" in caplog.text
     qualities = [kickdist.quality(kick, RATE) for kick in corpus.take(range(0, 200, 8))]
     assert np.mean([quality.q for quality in qualities]) < 1.1

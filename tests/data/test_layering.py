@@ -46,6 +46,13 @@ def test_layering_follows_the_thesis(corpus):
     assert np.abs(layer(corpus[0], corpus[1]) - expected).max() < 1e-6
 
 
+def test_layered_examples_have_the_corpus_length(pack):
+    corpus = load_corpus(pack(*"abcd"), length=2 * LENGTH)
+    assert ExampleSampler(corpus, LayeringSettings(max_q=100), 0).draw(KEYS[:3])[0].shape == (3, 2 * LENGTH)
+    long = layer(np.tile(LOW, 2), np.tile(HIGH, 2), decay_db_per_second=1)
+    assert np.abs(long[-4096:]).max() > 0.5
+
+
 def test_pitch_and_allpass_vary_the_lower_layer():
     octave_up, turned = layer(LOW, HIGH, semitones=12), layer(LOW, HIGH, allpass_hz=60)
     assert abs(component(octave_up, 120)) == pytest.approx(abs(component(octave_up, 3000)), rel=0.01)
@@ -99,10 +106,10 @@ def test_without_layering_no_quality_is_measured(corpus, monkeypatch):
 
 def test_validation_sounds_never_feed_the_layering(corpus, monkeypatch):
     train, validation = corpus.split(0.3)
-    starts, read = set(), type(corpus.samples).content
+    starts, read = set(), type(corpus.samples).unpadded
     monkeypatch.setattr(
         type(corpus.samples),
-        "content",
+        "unpadded",
         lambda samples, index: starts.add(samples.spans[index, 0]) or read(samples, index),
     )
     audio, _ = ExampleSampler(train, LayeringSettings(max_q=100, best_share=1, pool=16), 0).draw(KEYS)

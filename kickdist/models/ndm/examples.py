@@ -63,8 +63,8 @@ class BalancedExamples:
             for rows in np.array_split(np.arange(count), math.ceil(count / ANALYSIS_BATCH)):
                 yield mel(mel.down(torch.from_numpy(self.sounds(rows)))).numpy()
 
-        path = self._corpus.cache_file(["mel", rate, bands, self._sources])
-        return cached_rows(path, (count, bands * FRAMES), analyse)
+        key = self._corpus.cache_key(["mel", rate, bands, self._sources])
+        return cached_rows(key, (count, bands * FRAMES), analyse)
 
 
 def augment(mel: Tensor, centres_hz: Tensor, settings: AugmentationSettings, batch: Batch) -> Tensor:
