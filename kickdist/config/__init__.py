@@ -21,7 +21,8 @@ from pydantic import (
 from kickdist.audio import LENGTH, MAX_SECONDS, MIN_SECONDS, RATE, length_of
 from kickdist.errors import KickdistError
 
-CONFIG_FORMAT = 1
+CONFIG_FORMAT = 2
+"""The formats differ in their defaults: what a config of format 1 leaves out is as in release 0.1."""
 Size = Literal["tiny", "small", "full"]
 CrossoverHz = Annotated[float, Field(ge=20, le=20_000)]
 

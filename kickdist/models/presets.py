@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -14,15 +15,19 @@ from kickdist.models.registry import DEFAULT_PRESET, system_of
 
 LENGTHS = {"train.steps", "train.minutes"}
 PATHS = ("out", "data.folder")
+SHARED: dict[str, Any] = {}
+"""Defaults of every preset. Those in the schema say what a stored file means by leaving a setting out."""
+FORMAT_1: dict[str, dict[str, Any]] = {"ndm": {"objective.reduction": "mean"}}
+"""By preset, the defaults of format 1 that have changed since."""
 
 
 def resolve(*layers: Mapping[str, Any]) -> Config:
     """The preset's settings, overridden by each layer in turn. Keys are nested or dotted."""
     chosen = _merge(*layers)
-    version = chosen.get("format_version", CONFIG_FORMAT)
-    if version != CONFIG_FORMAT:
+    version = chosen.setdefault("format_version", _format_of_run(chosen.get("out")))
+    if version not in range(1, CONFIG_FORMAT + 1):
         raise KickdistError(
-            f"These settings have format {version!r}, and this kickdist reads format {CONFIG_FORMAT}. "
+            f"These settings have format {version!r}, and this kickdist reads up to {CONFIG_FORMAT}. "
             "Upgrade kickdist."
         )
     preset, size = str(chosen.get("preset", DEFAULT_PRESET)), str(chosen.get("size", "small"))
@@ -33,7 +38,9 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
     for key in chosen:
         if key not in known:
             raise _unknown_setting(key, known)
-    settings = _merge(system.presets[preset][size], chosen, {"preset": preset, "size": size})
+    own = system.presets[preset][size]
+    defaults = (own, FORMAT_1.get(preset, {})) if version == 1 else (SHARED, own)
+    settings = _merge(*defaults, chosen, {"preset": preset, "size": size})
     for key in PATHS:
         if isinstance(settings.get(key), str | os.PathLike):
             settings[key] = _expanded(settings[key])
@@ -60,6 +67,14 @@ def setting_names(group: type[BaseModel], prefix: str = "") -> Iterator[str]:
             yield from setting_names(field.annotation, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}"
+
+
+def _format_of_run(out: object) -> object:
+    """That of the run in the folder `out`, so that its command means what it did. Else today's."""
+    if isinstance(out, str | os.PathLike):
+        with suppress(KickdistError):
+            return read_toml(_expanded(out) / "config.toml").get("format_version", CONFIG_FORMAT)
+    return CONFIG_FORMAT
 
 
 def _expanded(path: str | os.PathLike[str]) -> Path:

@@ -232,5 +232,7 @@ def test_any_length_is_played_as_training_sees_it_and_ends_in_silence(seconds):
 
 
 def test_a_preset_with_a_fixed_length_says_so():
-    with pytest.raises(kickdist.KickdistError, match=r"wavegan have a fixed length of 0\.74 s.*fast or style"):
+    with pytest.raises(
+        kickdist.KickdistError, match=r"wavegan have a fixed length of 0\.74 s.*fast or style"
+    ):
         resolve({"preset": "wavegan", "seconds": 2})
