@@ -76,12 +76,20 @@ def fetch(
     base_url: Annotated[
         str | None, typer.Option(metavar="URL", help="A mirror of raw.githubusercontent.com.")
     ] = None,
+    edition: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="1 is the 793 sounds that `kick` and `kit` came from.",
+            show_default="the newest",
+        ),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Download the open corpus of real drums. Run it again to resume."""
     from kickdist.data import fetching
 
-    count = fetching.fetch(out, classes or (), base_url, overwrite)
+    count = fetching.fetch(out, classes or (), base_url, overwrite, edition)
     typer.echo(f"{count} sounds are in {out}. Their licences are in {fetching.CREDITS_NAME}.", err=True)
 
 

@@ -154,7 +154,12 @@ def cached_rows(key: object, shape: tuple[int, int], compute: Callable[[], Itera
 def cache_status() -> dict[str, object]:
     """The cache's size and room, the kind of lock that its disk allows, and why it is unusable if it is."""
     folder = _entries_folder()
-    status: dict[str, object] = {"folder": str(cache_folder()), "locks": None, "problem": None}
+    status: dict[str, object] = {
+        "folder": str(cache_folder()),
+        "problem": None,
+        "locks": None,
+        "free_bytes": None,
+    }
     try:
         with locked(folder / "status.lock") as kind, tempfile.TemporaryFile(dir=folder) as probe:
             probe.write(b"room")

@@ -47,6 +47,8 @@ class Source:
     licence: str
     licence_note: str
     author: str
+    edition: str
+    """The first edition of the corpus that has it. Each later one adds files and changes none."""
 
     @property
     def drum_class(self) -> str:
@@ -63,11 +65,20 @@ def manifest() -> list[Source]:
 
 
 def fetch(
-    out: Path, classes: Sequence[str] = (), base_url: str | None = None, overwrite: bool = False
+    out: Path,
+    classes: Sequence[str] = (),
+    base_url: str | None = None,
+    overwrite: bool = False,
+    edition: int | None = None,
 ) -> int:
-    """Download what `out` lacks of `classes`, or of all classes. Returns how many files these have."""
+    """Download what `out` lacks of `classes`, or of all classes. Returns how many files these have.
+
+    `edition` is the newest unless given.
+    """
     sources = manifest()
     wanted = _select(sources, classes)
+    if edition is not None:
+        wanted = _of_edition(wanted, edition, max(int(source.edition) for source in sources), out)
     missing = [source for source in wanted if not _is_present(out, source)]
     if not overwrite:
         refuse_to_overwrite(out / source.file for source in missing)
@@ -90,6 +101,15 @@ def _select(sources: list[Source], classes: Sequence[str]) -> list[Source]:
         if name not in known:
             raise unknown("class", name, known)
     return [source for source in sources if source.drum_class in (classes or known)]
+
+
+def _of_edition(sources: list[Source], edition: int, newest: int, out: Path) -> list[Source]:
+    """Whoever names an edition needs exactly its files, so `out` must hold no later ones."""
+    if not 1 <= edition <= newest:
+        raise KickdistError(f"There is no edition {edition} of the open corpus. Choose from 1 to {newest}.")
+    if any(int(source.edition) > edition and _is_present(out, source) for source in sources):
+        raise KickdistError(f"{out} already holds sounds that edition {edition} lacks. Choose another --out.")
+    return [source for source in sources if int(source.edition) <= edition]
 
 
 def _read(path: Path) -> bytes:

@@ -1,5 +1,6 @@
 import hashlib
 import threading
+from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import unquote
@@ -35,8 +36,18 @@ def mirror(cli, tmp_path, monkeypatch):
             """Keep requests out of the command's stderr."""
 
     sources = [
-        Source(file, "o/r", "abc", path, hashlib.sha256(file.encode()).hexdigest(), "CC0", "a doubt", "Ann")
-        for file, path in FILES.items()
+        Source(
+            file,
+            "o/r",
+            "abc",
+            path,
+            hashlib.sha256(file.encode()).hexdigest(),
+            "CC0",
+            "a doubt",
+            "Ann",
+            edition,
+        )
+        for (file, path), edition in zip(FILES.items(), "112", strict=True)
     ]
     monkeypatch.setattr(fetching, "manifest", lambda: sources)
     monkeypatch.setattr(fetching, "RETRY_WAITS_SECONDS", (0, 0))
@@ -51,19 +62,30 @@ def mirror(cli, tmp_path, monkeypatch):
 
 def test_the_manifest_pins_every_file():
     sources = manifest()
-    assert len({source.file for source in sources}) == 793
-    assert sum(source.drum_class == "kick" for source in sources) == 330
+    assert len({source.file for source in sources}) == 1641
+    assert Counter(source.edition for source in sources) == {"1": 793, "2": 848}
+    assert sum(source.drum_class == "kick" for source in sources) == 551
     assert {(len(source.commit), len(source.sha256)) for source in sources} == {(40, 64)}
     assert {source.file.split("/")[0] for source in sources} == {"train", "test"}
 
 
 def test_the_real_kicks_arrive_in_their_split(mirror, shared, monkeypatch):
     monkeypatch.setattr(fetching, "manifest", manifest)
-    kicks = {source: (shared / "drums" / source.file) for source in manifest() if source.drum_class == "kick"}
+    homes = {"1": shared / "drums", "2": shared / "more-drums"}
+    kicks = {each: homes[each.edition] / each.file for each in manifest() if each.drum_class == "kick"}
     for source, path in kicks.items():
         mirror.content[f"/{source.source_repo}/{source.commit}/{source.path_in_repo}"] = path.read_bytes()
     assert mirror.fetch("--class", "kick").status == 0
     assert all((mirror.out / source.file).read_bytes() == path.read_bytes() for source, path in kicks.items())
+
+
+def test_an_edition_is_exactly_its_files_and_the_next_completes_it(mirror):
+    assert mirror.fetch("--edition", 1).status == 0
+    assert sorted(file.name for file in mirror.out.rglob("*.wav")) == ["a.wav", "b.wav"]
+    assert mirror.fetch().status == 0
+    assert mirror.asked[2:] == ["/o/r/abc/c.wav"]
+    assert "sounds that edition 1 lacks. Choose another --out" in mirror.fetch("--edition", 1).err
+    assert "Choose from 1 to 2" in mirror.fetch("--edition", 3).err
 
 
 def test_classes_add_up_and_are_all_credited(mirror):
