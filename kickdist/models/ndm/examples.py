@@ -59,7 +59,7 @@ class BalancedExamples:
         rate, bands, count = self._model.rate, self._model.bands, len(self._sources)
 
         def analyse() -> Iterator[np.ndarray]:
-            mel = OneShotMel(rate, bands)
+            mel = OneShotMel(rate, bands, self._corpus.length)
             for rows in np.array_split(np.arange(count), math.ceil(count / ANALYSIS_BATCH)):
                 yield mel(mel.down(torch.from_numpy(self.sounds(rows)))).numpy()
 

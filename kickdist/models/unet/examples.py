@@ -83,7 +83,7 @@ def _row(samples: Samples, config: UNetConfig, job: tuple[int, Source]) -> np.nd
     if number >= 0:
         sound = _variant(sound, config.variants, np.random.default_rng([config.seed, number]))
     analysis = analyse(sound, config.model)
-    powers = _meter(config.model.envelope_points)(torch.from_numpy(analysis.sound)[None])
+    powers = _meter(config.model.envelope_points, len(sound))(torch.from_numpy(analysis.sound)[None])
     return np.concatenate([analysis.style.joined(), analysis.waveform, powers.flatten()])
 
 
