@@ -27,6 +27,9 @@ def evaluate(
             help="Compare this much of each sound. If not given: the longest model's, or 0.74 for folders."
         ),
     ] = None,
+    by_class: Annotated[
+        bool, Option(help="Add rows for each class that a source shares with the reference.")
+    ] = True,
     vggish: Annotated[
         bool, Option("--vggish", help="Add FAD on VGGish. Downloads its weights once.")
     ] = False,
@@ -39,6 +42,9 @@ def evaluate(
     format: Annotated[Format, Option(help="How to print the figures.")] = "table",
 ) -> None:
     """Compare models or folders with real sounds.
+
+    The AUC is how well a classifier tells a set from the reference, from 0.5 (not at all) to 1 (always), and
+    the cues are what gives the set away.
 
     Lower is better for Q, FAD, KAD, copies, tail noise and steady tones; higher for precision and coverage.
     The rows in brackets are real sounds: (floor) is one half of the reference against the other.
@@ -57,6 +63,5 @@ def evaluate(
         return
     from kickdist.evaluation import evaluate as evaluation
 
-    print_rows(
-        evaluation.evaluate(sources, reference, train, n, seed, vggish_weights or vggish, seconds), format
-    )
+    weights = vggish_weights or vggish
+    print_rows(evaluation.evaluate(sources, reference, train, n, seed, weights, seconds, by_class), format)

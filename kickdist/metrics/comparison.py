@@ -7,7 +7,9 @@ import numpy as np
 
 from kickdist.audio import RATE, Audio
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
+from kickdist.metrics.classifier import two_sample
 from kickdist.metrics.copies import near_copies
+from kickdist.metrics.cues import Cues, cues
 from kickdist.metrics.distances import MIN_SET_SIZE, frechet_distance, kad, precision_and_coverage
 from kickdist.metrics.embedding import embed
 from kickdist.metrics.quality import quality
@@ -17,6 +19,8 @@ Row = dict[str, object]
 
 AUDIBLE_TONE_DB = -80.0
 """A sound has a steady tone if one is louder than this."""
+MIN_CLASSIFIED = 10
+"""With fewer sounds in either set, an AUC says nothing."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,13 @@ class _Described:
     sounds: Audio
     q: np.ndarray
     builtin: np.ndarray
+    cues: Cues
     vggish: np.ndarray | None
 
     def take(self, rows: np.ndarray) -> "_Described":
         vggish = None if self.vggish is None else self.vggish[rows]
-        return _Described(self.sounds[rows], self.q[rows], self.builtin[rows], vggish)
+        some_cues = {name: values[rows] for name, values in self.cues.items()}
+        return _Described(self.sounds[rows], self.q[rows], self.builtin[rows], some_cues, vggish)
 
 
 def compare(
@@ -46,7 +52,7 @@ def compare(
 
     def describe(sounds: Audio) -> _Described:
         q = np.array([quality(sound, RATE).q for sound in sounds])
-        return _Described(sounds, q, embed(sounds), vggish(sounds) if vggish else None)
+        return _Described(sounds, q, embed(sounds), cues(sounds), vggish(sounds) if vggish else None)
 
     real = describe(reference)
     originals = ("reference", reference) if train is None else ("train", train)
@@ -85,4 +91,13 @@ def _row(
         "copies_of": originals[0] if originals else None,
         "tail_noise_db": np.median(tail_noise_db(judged.sounds)),
         "steady_tones": (steady_tone_db(judged.sounds) > AUDIBLE_TONE_DB).mean(),
+        **_classifier_figures(judged, against),
     }
+
+
+def _classifier_figures(judged: _Described, against: _Described | None) -> Row:
+    if against is None or min(len(judged.sounds), len(against.sounds)) < MIN_CLASSIFIED:
+        return dict.fromkeys(("auc", "auc_low", "auc_high", "cues"))
+    test = two_sample(judged.cues, against.cues)
+    low, high = test.interval
+    return {"auc": test.auc, "auc_low": low, "auc_high": high, "cues": "; ".join(test.giveaways) or None}

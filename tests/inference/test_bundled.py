@@ -46,3 +46,4 @@ def test_its_kicks_are_like_its_training_kicks_but_not_copies(shared):
     assert row["kad"] < 1
     assert min(row["precision"], row["coverage"]) > 0.85
     assert row["copies"] < 0.1
+    assert row["auc_low"] > 0.85  # its fine structure is not theirs

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
-from glides import glides
+from glides import TIME, glides, noise
 
 import kickdist
 from kickdist.audio.writing import write_wav
@@ -109,6 +109,29 @@ def test_duplicates_count_and_broken_files_are_named(cli, out, tmp_path):
     row = json.loads(result.out)[0]
     assert (row["sounds"], row["copies"], row["copies_of"]) == (5, 1, "train")
     assert "broken.wav" in result.err
+    assert f"100% of {out} are copies of train sounds" in result.err
+
+
+def test_each_shared_class_gets_rows_of_its_own(cli, out, tmp_path):
+    hats = noise(-20, 10) * np.exp(-TIME / 0.05)
+    for name, sounds in {"kick": glides(10, seed=0), "hat": hats, "tom": glides(2, seed=1)}.items():
+        folder_of(sounds, tmp_path / "real" / name)
+    folder_of(glides(10, seed=2), out / "hat")
+    folder_of(glides(1, seed=3), out / "tom")
+
+    def table(reference, *options):
+        result = cli("evaluate", "kit", out, "--reference", reference, "-n", 10, "--format", "json", *options)
+        return {row["name"]: row for row in json.loads(result.out)}
+
+    rows = table(tmp_path / "real")
+    assert list(rows)[:4] == ["kit", str(out), "(reference)", "(floor)"]
+    judged = {name: row for name, row in rows.items() if row["class"] and not name.startswith("(")}
+    assert list(judged) == [f"{out}/hat", "kit/kick", "kit/tom"]
+    assert [row["against"] for row in judged.values()] == [10, 10, 2]
+    assert (rows[f"{out}/hat"]["auc"], rows["kit/tom"]["auc"]) == (1, None)
+    assert rows["kit/kick"]["q_mean"] < rows["kit"]["q_mean"]  # Q likes kicks
+    assert table(tmp_path / "real/tom")["kit/tom"] == rows["kit/tom"]
+    assert "kit/tom" not in table(tmp_path / "real/tom", "--no-by-class")
 
 
 def test_evaluate_names_what_is_missing(cli, out, tmp_path):

@@ -24,6 +24,8 @@ def table():
 def test_sounds_from_the_same_source_pass(table):
     fresh = table["fresh"]
     assert fresh["kad"] < 2
+    assert fresh["auc_low"] < 0.5 < fresh["auc_high"]
+    assert fresh["cues"] is None
     assert min(fresh["precision"], fresh["coverage"]) > 0.8
     assert fresh["tail_noise_db"] < -90
     assert fresh["steady_tones"] == 0
@@ -44,6 +46,7 @@ def test_a_collapsed_set_is_caught(table):
 def test_hiss_is_caught(table):
     assert table["hiss"]["tail_noise_db"] == pytest.approx(-55, abs=1)
     assert table["hiss"]["kad"] > 10
+    assert table["hiss"]["auc"] > 0.95
 
 
 def test_a_steady_tone_is_caught(table):
