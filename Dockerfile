@@ -15,10 +15,11 @@ WORKDIR /opt/kickdist
 # The dependencies, installed for an empty package: this layer changes only when pyproject.toml does.
 COPY pyproject.toml .
 RUN python3 -m venv /opt/venv \
-    && mkdir kickdist serve tune && touch README.md && echo '__version__ = "0"' > kickdist/__init__.py \
+    && mkdir configs kickdist serve slurm tune && touch README.md \
+    && echo '__version__ = "0"' > kickdist/__init__.py \
     && pip install '.[all]' \
     && pip uninstall --yes kickdist \
-    && rm -r kickdist serve tune README.md
+    && rm -r configs kickdist serve slurm tune README.md
 
 COPY . .
 # The home folder is open to all, so that the image also runs under `--user` with any id.
@@ -34,4 +35,4 @@ USER 1000
 WORKDIR /data
 EXPOSE 8000
 # All of the container's own addresses: `-p` decides who can reach them.
-CMD ["python", "-m", "serve", "--host", "0.0.0.0"]
+CMD ["kickdist", "serve", "--host", "0.0.0.0"]

@@ -1,4 +1,4 @@
-"""`python -m serve`: the command line. Nothing slow is imported until it is needed."""
+"""`kickdist serve`, or `python -m serve`. Nothing slow is imported until it is needed."""
 
 from typing import Annotated
 

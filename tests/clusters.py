@@ -27,6 +27,12 @@ def wait_for(condition, explain=lambda: ""):
     return result
 
 
+def add_own_modules(folder):
+    """A user's files that have the names of kickdist's packages, and end whatever imports them."""
+    for name in ("serve.py", "tune.py"):
+        (folder / name).write_text(f"raise SystemExit('The wrong {name} was imported.')")
+
+
 def free_port(count=1):
     """The first of `count` consecutive ports that nothing on this machine's loopback listens on."""
     while True:
@@ -76,7 +82,10 @@ class Slurm:
 
     def __init__(self, folder, environment):
         self.folder = folder
-        self.environment = environment | {"SLURM_CONF": str(folder / "slurm.conf")}
+        self.environment = environment | {
+            "SLURM_CONF": str(folder / "slurm.conf"),
+            "ACCELERATE_USE_CPU": "1",  # its GPUs are fakes, which would stop a job
+        }
 
     def run(self, *command, cwd=CHECKOUT, **variables):
         """The output of a command, which must succeed."""

@@ -2,11 +2,11 @@
 
 import logging
 import subprocess
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kickdist.cluster import module_command
 from kickdist.cluster.jobs import Child, Jobs, Task
 from tune.folder import SearchFolder
 from tune.plan import Plan
@@ -29,7 +29,7 @@ class JobSize:
 
 class _Task(Task):
     def start(self, work: Sequence[str], before_start: Callable[[], object]) -> Child:
-        command = [sys.executable, "-m", "tune.search", *work, "--in-job"]
+        command = [*module_command("tune.search"), *work, "--in-job"]
         return subprocess.Popen(command, preexec_fn=before_start)
 
 
@@ -40,11 +40,12 @@ def submit(plan: Plan, out: Path, request: Request, size: JobSize, arguments: Se
     share = request.share(gpus_present=size.gpus_per_node > 0)
     cpus = size.cpus_per_node or share.cpus * _trials_a_node(share.gpus, size.gpus_per_node)
     share.slots([{"CPU": cpus, "GPU": size.gpus_per_node}])
+    flags = arguments[1:] if list(arguments[:1]) == ["search"] else arguments  # as in `kickdist search`
     jobs.require_none()
     with folder.claimed(plan.identity()):
         job, job_log = jobs.submit(
             _Task(),
-            [list(arguments)],
+            [[*flags, "--out", str(folder.path)]],
             size.options,
             nodes=size.nodes,
             cpus_per_task=cpus,

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 import typer
 
+from kickdist.cluster import FILES, ROOT
 from kickdist.errors import KickdistError
 
 USER_ERROR_STATUS = 2
@@ -49,6 +50,5 @@ def require_extra(extra: str, modules: Iterable[str], user: str) -> None:
     """Say how to install an extra, if `user` would fail to import one of its `modules`."""
     for module in modules:
         if not find_spec(module):
-            raise KickdistError(
-                f"{user} needs {module}. In kickdist's checkout, run: pip install '.[{extra}]'"
-            )
+            where, package = ("In kickdist's checkout, run", ".") if FILES == ROOT else ("Run", "kickdist")
+            raise KickdistError(f"{user} needs {module}. {where}: pip install '{package}[{extra}]'")

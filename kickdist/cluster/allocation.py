@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,7 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from kickdist.cluster.head import OBJECT_STORE_BYTES, START_ATTEMPTS, exit_on_term, head, scratch_folder
+from kickdist.cluster import module_command
+from kickdist.cluster.head import (
+    OBJECT_STORE_BYTES,
+    START_ATTEMPTS,
+    exit_on_term,
+    head,
+    scratch_folder,
+    workers_folder,
+)
 from kickdist.errors import KickdistError
 from kickdist.files import replacing
 
@@ -91,13 +98,15 @@ class Allocation:
     def _ray_node(self, scratch: Path, address: str, token: str) -> Iterator[subprocess.Popen[bytes]]:
         """A child that we end ourselves: `ray stop` would end every Ray on a shared node."""
         command = [
-            *(sys.executable, "-m", "ray.scripts.scripts", "start", "--block", f"--address={address}"),
+            *(*module_command("ray.scripts.scripts"), "start", "--block", f"--address={address}"),
             *(f"--num-cpus={self.cpus}", f"--num-gpus={self.gpus}", f"--temp-dir={scratch}/ray"),
             *(f"--object-store-memory={OBJECT_STORE_BYTES}", *FREE_PORTS),
             "--include-log-monitor=false",  # each trial keeps its own log
         ]
         environment = os.environ | {"RAY_AUTH_TOKEN": token}
-        with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as node:
+        with subprocess.Popen(
+            command, cwd=workers_folder(), env=environment, stdout=subprocess.DEVNULL
+        ) as node:
             try:
                 yield node
             finally:

@@ -7,9 +7,10 @@ import signal
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
+from kickdist.cluster import ROOT, in_root
 from kickdist.errors import KickdistError
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,8 @@ def ray_environment(nodes: int) -> Iterator[None]:
     for name in WITHHELD:
         os.environ.pop(name, None)
     os.environ.update(SWITCHES, RAY_AUTH_TOKEN=secrets.token_hex(32))
+    if cache := os.environ.get("KICKDIST_CACHE"):
+        os.environ["KICKDIST_CACHE"] = str(Path(cache).absolute())
     if nodes == 1:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system: use the loopback address
     try:
@@ -59,6 +62,11 @@ def scratch_folder() -> Iterator[Path]:
     parent = None if len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH else "/tmp"
     with tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder:
         yield Path(folder)
+
+
+def workers_folder() -> Path:
+    """Where Ray's workers run, and look first for modules. So a path that they are given must be absolute."""
+    return ROOT if in_root() else Path(sys.prefix)
 
 
 @contextmanager
@@ -78,15 +86,16 @@ def head(
     try:
         for _ in range(START_ATTEMPTS):
             try:
-                ray.init(
-                    address="local",
-                    num_cpus=cpus,
-                    num_gpus=gpus,
-                    include_dashboard=False,
-                    object_store_memory=store_bytes,
-                    logging_level=logging.ERROR,
-                    log_to_driver=show_logs,
-                )
+                with chdir(workers_folder()):
+                    ray.init(
+                        address="local",
+                        num_cpus=cpus,
+                        num_gpus=gpus,
+                        include_dashboard=False,
+                        object_store_memory=store_bytes,
+                        logging_level=logging.ERROR,
+                        log_to_driver=show_logs,
+                    )
                 break
             except Exception as error:  # Ray has no class for a time-out
                 if "timed out" not in str(error).lower():

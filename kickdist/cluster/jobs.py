@@ -1,5 +1,6 @@
 """Handing work to Slurm through submitit, for the search and the comparison."""
 
+import shlex
 import shutil
 import signal
 import subprocess
@@ -68,7 +69,8 @@ class Jobs:
 
         `options` are the user's for sbatch, each `NAME=VALUE` or `NAME`, and `size` is submitit's.
         """
-        executor = submitit.SlurmExecutor(self._folder, max_num_timeout=REQUEUES)
+        python = shlex.join([sys.executable, "-P"])
+        executor = submitit.SlurmExecutor(self._folder, max_num_timeout=REQUEUES, python=python)
         executor.update_parameters(
             job_name=self._name,
             ntasks_per_node=1,

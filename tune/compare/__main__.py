@@ -1,4 +1,4 @@
-"""`python -m tune.compare`: the command line. Nothing slow is imported until it is needed."""
+"""`kickdist compare`, or `python -m tune.compare`. Nothing slow is imported until it is needed."""
 
 from pathlib import Path
 from typing import Annotated
@@ -38,9 +38,10 @@ def compare(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other option, such as partition=gpu.")
     ] = None,
 ) -> None:
-    """Train presets for the same budget, judge them, and write a table with playable sounds.
+    """Train presets for the same budget, and compare them.
 
-    The budget is ten minutes each, unless given. The same command again resumes the comparison.
+    It writes a table with playable sounds. The budget is ten minutes each, unless given.
+    The same command again resumes the comparison.
     """
     if slurm:
         require_extra("tune", ("submitit",), "--slurm")
@@ -50,16 +51,16 @@ def compare(
     from tune.compare.launch import compare_here
     from tune.compare.plan import Plan, entry_names, shared_settings
 
+    folder = ComparisonFolder(out)
     given = {"size": size, "seed": seed, "train.steps": steps, "train.minutes": minutes}
     plan = Plan(
         data=data.absolute(),
         reference=reference.absolute(),
-        entries=entry_names(presets or ()),
+        entries=entry_names(presets or (), folder.plan().entries if folder.header.exists() else ()),
         settings=shared_settings(dict(map(parse_assignment, assignments or ())), given),
         sounds=sounds,
         vggish=vggish,
     )
-    folder = ComparisonFolder(out)
     if not slurm:
         compare_here(plan, folder, parallel or 1)
         return

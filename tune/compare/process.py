@@ -3,14 +3,15 @@
 import os
 import signal
 import subprocess
-import sys
 from collections.abc import Callable
 from pathlib import Path
+
+from kickdist.cluster import module_command
 
 STOPPED_STATUS = 75
 """A worker's exit status once it has saved an unfinished run."""
 INTERRUPTED = (STOPPED_STATUS, -signal.SIGTERM, -signal.SIGINT, 128 + signal.SIGINT)
-WORKER = (sys.executable, "-m", "tune.compare.worker")
+WORKER = module_command("tune.compare.worker")
 ONE_CORE = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1"
 )
