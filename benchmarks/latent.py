@@ -27,11 +27,11 @@ AMOUNTS = (0, 0.06, 0.15, 0.3, 0.5, 0.75, 1)
 VARIATIONS = 4
 MORPH_STEPS = 8
 FADER_SEEDS = 200
-LIKENESS = InversionLoss()
+LOSS = InversionLoss()
 
 
-def log_mel(sounds: Iterable[Audio]) -> np.ndarray:
-    return LIKENESS.log_mel(torch.from_numpy(np.stack([one_shot(each) for each in sounds]))).numpy()
+def log_mel(model: Model, sounds: Iterable[Audio]) -> np.ndarray:
+    return LOSS.log_mel(torch.from_numpy(np.stack([one_shot(x, model.length) for x in sounds]))).numpy()
 
 
 def distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -39,12 +39,12 @@ def distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def rebuilt(model: Model, points: Iterable[Latent]) -> np.ndarray:
-    return log_mel(model.vary(point, n=1, amount=0)[0] for point in points)
+    return log_mel(model, [model.vary(point, n=1, amount=0)[0] for point in points])
 
 
 def inversion(model: Model, sounds: Sequence[Audio], known: np.ndarray) -> list[Latent]:
     """Gives the refined points."""
-    targets = log_mel(sounds)
+    targets = log_mel(model, sounds)
     nearest = np.array([distance(known, target).min() for target in targets])
     print("| Stand-in | Median distance | Closer than the nearest | Median time | Longest |")
     print(f"|---|---|---|---|---|\n| The nearest training sound | {np.median(nearest):.2f} | | | |")
@@ -62,9 +62,11 @@ def inversion(model: Model, sounds: Sequence[Audio], known: np.ndarray) -> list[
 def variation(model: Model, sounds: Sequence[Audio], points: Sequence[Latent]) -> None:
     def gap(index: int, target: np.ndarray, amount: float) -> float:
         relatives = model.vary(points[index], VARIATIONS, amount, seed=index * VARIATIONS)
-        return distance(log_mel(relatives), target).mean()
+        return distance(log_mel(model, relatives), target).mean()
 
-    gaps = np.array([[gap(*source, amount) for amount in AMOUNTS] for source in enumerate(log_mel(sounds))])
+    gaps = np.array(
+        [[gap(*source, amount) for amount in AMOUNTS] for source in enumerate(log_mel(model, sounds))]
+    )
     print(f"\n| Amount | {' | '.join(map(str, AMOUNTS))} |\n|---|{'---|' * len(AMOUNTS)}")
     print(f"| Mean distance from the source | {' | '.join(f'{each:.2f}' for each in gaps.mean(0))} |")
     rises = (np.diff(gaps) > 0).mean(0)
@@ -75,7 +77,7 @@ def morphing(model: Model, points: Sequence[Latent]) -> None:
     """Neighbours in a folder sound alike, so the pairs are shuffled."""
     end_gaps, longest = [], []
     for pair in pairwise(points[index] for index in np.random.default_rng(0).permutation(len(points))):
-        path = log_mel(model.morph(*pair, MORPH_STEPS))
+        path = log_mel(model, model.morph(*pair, MORPH_STEPS))
         steps = distance(path[1:], path[:-1])
         end_gaps.append(distance(path[[0, -1]], rebuilt(model, pair)).max())
         longest.append(steps.max() / steps.sum())
@@ -88,7 +90,8 @@ def morphing(model: Model, points: Sequence[Latent]) -> None:
 
 def faders(model: Model) -> None:
     def measured(name: str, value: float) -> np.ndarray:
-        return traits(np.stack([one_shot(x) for x in model.generate(FADER_SEEDS, controls={name: value})]))
+        sounds = model.generate(FADER_SEEDS, controls={name: value})
+        return traits(np.stack([one_shot(sound, model.length) for sound in sounds]))
 
     assert model.tools is not None
     print("\n| Fader | Label | Seeds for which that rises from -1 to 1 |\n|---|---|---|")
@@ -99,8 +102,9 @@ def faders(model: Model) -> None:
 
 
 def main(model: str, train: Path, test: Path, every: int = 1) -> None:
-    loaded, sounds = kickdist.load(model), list(load_corpus(test))[::every]
-    points = inversion(loaded, sounds, log_mel(load_corpus(train)))
+    loaded = kickdist.load(model)
+    sounds = list(load_corpus(test, length=loaded.length))[::every]
+    points = inversion(loaded, sounds, log_mel(loaded, load_corpus(train, length=loaded.length)))
     variation(loaded, sounds, points)
     morphing(loaded, points)
     faders(loaded)
