@@ -60,9 +60,8 @@ def analyse(sound: Audio, settings: UNetSettings) -> Analysis:
             pitch = np.zeros(PITCH_POINTS)
     else:
         amplitude = follow(waveform, rate, *settings.follower_ms)
-    points = _splines(settings.envelope_points, settings.samples, settings.seconds).average(
-        _tensor(amplitude)
-    )
+    envelopes = _splines(settings.envelope_points, settings.samples, settings.seconds)
+    points = envelopes.average(_tensor(amplitude))
     peak = max(float(points.max()), FLOOR)
     style = Style(to_envelope(points / peak), _tensor(pitch), _tensor(timbre(sound)))
     gain = polarity / peak if settings.tone else 1.0  # without a tone, the waveform must suit a tanh
