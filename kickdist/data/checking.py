@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kickdist.audio import LENGTH, RATE
+from kickdist.audio import RATE
 from kickdist.audio.finding import list_files
 from kickdist.data.corpus import Corpus, cut_warning, require_sounds
 from kickdist.data.store import folder_store, names_within
@@ -14,9 +14,7 @@ NAMES_SHOWN = 10
 """For each finding. Skipped files are always listed in full."""
 
 
-def check_folder(
-    folder: Path, show: Callable[[str], object], everything: bool = False, length: int = LENGTH
-) -> None:
+def check_folder(folder: Path, show: Callable[[str], object], everything: bool, length: int) -> None:
     """Pass each line of the summary to `show`. Then stop if the folder has too little to train on."""
     listing = list_files(folder)
     store = folder_store(folder, names_within(folder, listing.audio), length)

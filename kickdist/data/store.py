@@ -124,7 +124,7 @@ def _status(path: Path) -> object:
 
 def _earlier_sounds(entries: list[Entry], length: int) -> dict[str, tuple[Record, Samples, int]]:
     """By stamp, each sound in `entries`, and its number there."""
-    sounds = {}
+    sounds: dict[str, tuple[Record, Samples, int]] = {}
     for entry in entries:
         with suppress(FileNotFoundError, ValueError, TypeError):
             store = Store.of(entry, length)

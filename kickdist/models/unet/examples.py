@@ -64,13 +64,10 @@ class AnalysedExamples:
 def _analyse(corpus: Corpus, config: UNetConfig, count: int) -> Iterator[np.ndarray]:
     sources: list[Source] = list(range(len(corpus)))
     if variants := count - len(corpus):
-        sampler, random = (
-            ExampleSampler(corpus, config.layering, config.seed),
-            np.random.default_rng(config.seed),
-        )
-        sources += [
-            sampler.source(index, random) for index in np.resize(random.permutation(len(corpus)), variants)
-        ]
+        sampler = ExampleSampler(corpus, config.layering, config.seed)
+        random = np.random.default_rng(config.seed)
+        indices = np.resize(random.permutation(len(corpus)), variants).tolist()
+        sources += [sampler.source(index, random) for index in indices]
     log.info("Analysing %d sounds and %d variants of them.", len(corpus), variants)
     jobs = list(enumerate(sources, -len(corpus)))
     return spread(partial(_row, corpus.samples, config), jobs, SECONDS_PER_EXAMPLE)
