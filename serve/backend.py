@@ -48,7 +48,7 @@ class Upload:
 
 
 @dataclass(frozen=True)
-class Take:
+class EncodedSound:
     """One finished sound."""
 
     wav: bytes
@@ -64,7 +64,7 @@ class Take:
 class Backend(Protocol):
     """Its methods raise `Refusal`, and can be repeated without harm."""
 
-    async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]: ...
+    async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[EncodedSound]: ...
 
     async def score(self, upload: Upload, with_timbre: bool) -> Score: ...
 

@@ -17,14 +17,14 @@ from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
-from serve.backend import Refusal, Take, Upload
+from serve.backend import EncodedSound, Refusal, Upload
 from serve.options import Options
 from serve.passes import Job, Rendered
 from serve.worker import Worker
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ModelRef:
     """A model in Ray's object store.
 
     Replicas get models from there and read no files. So all change over at the same request, and one that
@@ -32,59 +32,58 @@ class Parcel:
     """
 
     name: str
-    reference: "ray.ObjectRef[Model]"
+    stored: "ray.ObjectRef[Model]"
 
 
-class Replica(Worker):
-    """`make`, `rate` and `place` return their refusals, because Ray would log each raised one as a fault."""
+class Replica:
+    """It returns its refusals, because Ray would log each raised one as a fault."""
 
     def __init__(self, options: Options) -> None:
-        super().__init__(options.batch)
         self._device = "cuda" if options.gpus else "cpu"  # Ray shows a replica its own GPU alone
-        self._models: dict[str, tuple[Parcel, asyncio.Future[Model]]] = {}
+        self._models: dict[str, tuple[ModelRef, asyncio.Future[Model]]] = {}
         torch.set_num_threads(max(1, int(options.cpus)))
         torch.backends.cudnn.allow_tf32 = False  # with its 10 bits, a seed would not give the CPU's sound
         threadpool_limits(1, "blas")
         quality(np.sin(np.arange(RATE) / 100))  # builds Q's tables before the first request
         merged: Any = self._merged
         merged.set_max_batch_size(options.batch)
+        self._worker = Worker(options.batch, merged)
 
-    async def make(self, parcel: Parcel, requests: Sequence[Request], bits: int) -> list[Take] | Refusal:
+    async def generate(
+        self, ref: ModelRef, requests: Sequence[Request], bits: int
+    ) -> list[EncodedSound] | Refusal:
         try:
-            return await self.generate(await self._model(parcel), requests, bits)
+            return await self._worker.generate(await self._model(ref), requests, bits)
         except Refusal as refusal:
             return refusal
 
-    async def rate(self, upload: Upload, with_timbre: bool) -> Score | Refusal:
+    async def score(self, upload: Upload, with_timbre: bool) -> Score | Refusal:
         try:
-            return await self.score(upload, with_timbre)
+            return await self._worker.score(upload, with_timbre)
         except Refusal as refusal:
             return refusal
 
-    async def place(self, parcel: Parcel, upload: Upload, field: str) -> Latent | Refusal:
+    async def invert(self, ref: ModelRef, upload: Upload, field: str) -> Latent | Refusal:
         try:
-            return await self.invert(await self._model(parcel), upload, field)
+            return await self._worker.invert(await self._model(ref), upload, field)
         except Refusal as refusal:
             return refusal
-
-    async def submit(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
-        return await self._merged(jobs)
 
     # No wait: a lone request starts at once, and under load a batch gathers while the last one renders.
     @serve.batch(batch_wait_timeout_s=0)
     async def _merged(self, shares: list[Sequence[Job]]) -> list[list[Rendered | Refusal]]:
-        outcomes = iter(await self.render([job for share in shares for job in share]))
+        outcomes = iter(await self._worker.render([job for share in shares for job in share]))
         return [[next(outcomes) for _ in share] for share in shares]
 
-    async def _model(self, parcel: Parcel) -> Model:
+    async def _model(self, ref: ModelRef) -> Model:
         """Unpacked once, however many requests are waiting for it. It takes the place of its namesake."""
-        held, model = self._models.get(parcel.name, (None, None))
-        if model is None or held != parcel or (model.done() and model.exception()):
-            model = asyncio.ensure_future(asyncio.to_thread(self._unpack, parcel))
-            self._models[parcel.name] = parcel, model
+        held, model = self._models.get(ref.name, (None, None))
+        if model is None or held != ref or (model.done() and model.exception()):
+            model = asyncio.ensure_future(asyncio.to_thread(self._unpack, ref))
+            self._models[ref.name] = ref, model
         return await asyncio.shield(model)
 
-    def _unpack(self, parcel: Parcel) -> Model:
-        model = ray.get(parcel.reference)
+    def _unpack(self, ref: ModelRef) -> Model:
+        model = ray.get(ref.stored)
         model.synth.to(self._device)
         return model

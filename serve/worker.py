@@ -1,7 +1,7 @@
-"""The backend that computes in its own process. Each replica is one."""
+"""The backend that computes in its own process. Each replica has one."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,30 +16,29 @@ from kickdist.inference.selection import select
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
 from kickdist.metrics.timbre import timbre
-from serve.backend import Refusal, Take, Upload, allowance, blaming
+from serve.backend import EncodedSound, Refusal, Upload, allowance, blaming
 from serve.passes import Job, Rendered, render_all
+
+Submit = Callable[[Sequence[Job]], Awaitable[list[Rendered | Refusal]]]
 
 
 class Worker:
     """A thread for each kind of work, so that the event loop stays free and no kind waits for another."""
 
-    def __init__(self, batch: int = 16) -> None:
-        self.batch = batch
+    def __init__(self, batch: int = 16, submit: Submit | None = None) -> None:
+        """A replica gives a `submit` that merges one caller's jobs with those of others before `render`."""
+        self.batch, self._submit = batch, submit or self.render
         self._rendering, self._finishing, self._scoring, self._inverting = map(ThreadPoolExecutor, [1] * 4)
 
-    async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[Take]:
+    async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[EncodedSound]:
         """A pass's worth at a time, so that a large order takes turns with small ones."""
         share = max(1, allowance(model, self.batch) // requests[0].best_of)
-        takes: list[Take] = []
+        sounds: list[EncodedSound] = []
         for start in range(0, len(requests), share):
             jobs = [Job(model, request) for request in requests[start : start + share]]
-            outcomes = await self.submit(jobs)
-            takes += await asyncio.wrap_future(self._finishing.submit(_finish_all, jobs, outcomes, bits))
-        return takes
-
-    async def submit(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
-        """Render one caller's jobs. A replica first merges them with those of others."""
-        return await self.render(jobs)
+            outcomes = await self._submit(jobs)
+            sounds += await asyncio.wrap_future(self._finishing.submit(_finish_all, jobs, outcomes, bits))
+        return sounds
 
     async def render(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
         return await asyncio.wrap_future(self._rendering.submit(render_all, jobs, self.batch))
@@ -69,17 +68,17 @@ def _invert(model: Model, upload: Upload) -> Latent:
         return model.invert(path)
 
 
-def _finish_all(jobs: Sequence[Job], outcomes: Sequence[Rendered | Refusal], bits: int) -> list[Take]:
+def _finish_all(jobs: Sequence[Job], outcomes: Sequence[Rendered | Refusal], bits: int) -> list[EncodedSound]:
     return [_finish(job, outcome, bits) for job, outcome in zip(jobs, outcomes, strict=True)]
 
 
-def _finish(job: Job, outcome: Rendered | Refusal, bits: int) -> Take:
+def _finish(job: Job, outcome: Rendered | Refusal, bits: int) -> EncodedSound:
     if isinstance(outcome, Refusal):
         raise outcome
     request = job.request
     with blaming("model"):  # it made silence or NaN
         sound = select(request, outcome.candidates)
-        return Take(
+        return EncodedSound(
             wav=wav_bytes(sound.audio, request.rate, bits, tags(job.model, sound)),
             seed=request.seed,
             candidate=sound.candidate,

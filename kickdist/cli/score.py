@@ -1,21 +1,15 @@
 """`kickdist score`"""
 
 import logging
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from kickdist.cli.console import USER_ERROR_STATUS
+from kickdist.reports.tables import Format, print_rows, printable
 
 log = logging.getLogger(__name__)
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-    csv = "csv"
 
 
 def score(
@@ -24,7 +18,7 @@ def score(
         typer.Argument(metavar="PATH...", readable=False, help="Audio files, or folders to search for them."),
     ],
     timbre: Annotated[bool, typer.Option("--timbre", help="Add the seven timbral features.")] = False,
-    format: Annotated[Format, typer.Option(help="How to print the figures.")] = Format.table,
+    format: Annotated[Format, typer.Option(help="How to print the figures.")] = "table",
     plot: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Draw what each part of Q saw, one PNG a sound.")
     ] = None,
@@ -42,7 +36,6 @@ def score(
     from rich.progress import Progress
 
     from kickdist.metrics.scoring import gather, score_files
-    from kickdist.reports.tables import print_rows, printable
 
     files = gather(paths)
     draw = None
@@ -56,7 +49,7 @@ def score(
         task = progress.add_task("Scoring", total=len(files))
         scores = score_files(files, draw, advance=lambda: progress.advance(task), with_timbre=timbre)
 
-    print_rows(scores.rows(), format.value)
+    print_rows(scores.rows(), format)
     for problem in scores.unreadable.values():
         log.error(printable(problem))
     if scores.unreadable:

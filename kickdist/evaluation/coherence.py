@@ -1,4 +1,4 @@
-"""Turning each timbre knob of a model, from real sounds, and measuring what it does."""
+"""The tests E1, E2 and E3 of Ramires et al.: whether a timbral feature follows the knob of its name."""
 
 import logging
 from collections.abc import Sequence
@@ -13,12 +13,14 @@ from kickdist.inference.latent.point import Latent
 from kickdist.inference.loading import is_audio_folder, load
 from kickdist.inference.model import Model
 from kickdist.inference.request import MAX_SEED, check_integer
-from kickdist.metrics.coherence import LEVELS, coherence
 from kickdist.metrics.comparison import Row
 from kickdist.metrics.timbre import FEATURES, timbre
 from kickdist.synth import Control
 
 log = logging.getLogger(__name__)
+
+LEVELS = (0.2, 0.5, 0.8)
+"""Low, middle and high, as shares of a knob's travel."""
 
 
 def evaluate_coherence(
@@ -51,6 +53,16 @@ def coherence_rows(name: str, model: Model, starts: Sequence[Latent]) -> list[Ro
         rows.append({"name": name, "feature": feature, "sounds": len(starts), **coherence(values), **medians})
     overall = coherence(np.concatenate(list(measured.values())))
     return [*rows, {"name": name, "feature": "(all)", "sounds": len(starts), **overall}]
+
+
+def coherence(measured: np.ndarray) -> dict[str, float]:
+    """From a feature's values at the three levels, [sounds, 3]. A tie fails its test."""
+    low, middle, high = measured.T
+    return {
+        "e1": float(np.mean(high > low)),
+        "e2": float(np.mean(high > middle)),
+        "e3": float(np.mean(middle > low)),
+    }
 
 
 def _turn(model: Model, knob: Control, start: Latent) -> list[float]:

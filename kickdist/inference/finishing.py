@@ -1,4 +1,4 @@
-"""Making a model's raw output ready for a sampler. Nothing is gated or denoised: faults stay audible."""
+"""Finishing and tuning a model's raw output. Nothing is gated or denoised: faults stay audible."""
 
 from functools import lru_cache
 
@@ -6,7 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.resampling import shift_pitch
+from kickdist.audio.shaping import fit_length
 from kickdist.errors import KickdistError
+from kickdist.metrics.pitch import cents, settled_pitch
 
 PEAK = 10 ** (-1 / 20)
 """-1 dBFS, which leaves room for peaks between samples."""
@@ -21,6 +24,12 @@ ENVELOPE_SECONDS = 0.05
 """Smooths the envelope until it holds nothing above 20 Hz."""
 REST_SECONDS = 0.18
 """The least over which an offset is measured. In less, a low note passes for one."""
+
+TOLERANCE_CENTS = 10.0
+"""The most that a tuned sound may measure off its note: a tenth of a semitone."""
+CLOSE_ENOUGH_CENTS = 2.0
+ATTEMPTS = 6
+"""Slowing a sound down cuts its tail off, which moves its settled pitch, so one shift may not do."""
 
 
 def finish(audio: Audio, rate: int = RATE) -> Audio:
@@ -37,6 +46,24 @@ def finish(audio: Audio, rate: int = RATE) -> Audio:
     envelope = ndimage.uniform_filter1d(np.abs(sound), round(ENVELOPE_SECONDS * rate)) * entry_and_fade
     sound -= envelope * (sound.sum() / envelope.sum())
     return (sound * (PEAK / np.abs(sound).max())).astype(np.float32)
+
+
+def tune(audio: Audio, target_hz: float) -> Audio | None:
+    """`audio` played faster or slower, at the same length, to settle at `target_hz`. None without a pitch."""
+    semitones = 0.0
+    shifted = audio
+    attempts: list[tuple[float, Audio]] = []
+    for _ in range(ATTEMPTS):
+        if (pitch := settled_pitch(shifted)) is None:
+            break
+        error = cents(pitch, target_hz)
+        if abs(error) <= CLOSE_ENOUGH_CENTS:
+            return shifted
+        if abs(error) <= TOLERANCE_CENTS:
+            attempts.append((abs(error), shifted))
+        semitones -= error / 100
+        shifted = fit_length(shift_pitch(audio, semitones), len(audio))
+    return min(attempts, key=lambda attempt: attempt[0])[1] if attempts else None
 
 
 @lru_cache(maxsize=8)

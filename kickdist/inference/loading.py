@@ -35,7 +35,7 @@ def load(model: str | os.PathLike[str] = "kick") -> Model:
     synth.stage, synth.alpha = file.stage, file.alpha
     name = Path(os.path.abspath(path)).parent.name if path.name == BEST_MODEL else path.stem
     synth.eval().requires_grad_(False)
-    return Model(name, file.checksum, synth, config, file.facts, file.classes, _tools(path, file, synth))
+    return Model(name, file.checksum, synth, config, file.facts, file.classes, _latent(path, file, synth))
 
 
 def bundled_models() -> dict[str, Path]:
@@ -65,14 +65,14 @@ def find_model(model: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _tools(path: Path, file: ModelFile, synth: Synth) -> LatentControls | None:
+def _latent(path: Path, file: ModelFile, synth: Synth) -> LatentControls | None:
     if file.latent is None or not isinstance(synth, LatentSynth):
         return None
     try:
         with torch.random.fork_rng(devices=[]):
             return LatentControls.restore(synth, *file.latent)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise damaged(path, "its latent tools do not fit its network") from error
+        raise damaged(path, "its latent controls do not fit its network") from error
 
 
 def _system_and_config(path: Path, file: ModelFile) -> tuple[System, Config]:

@@ -1,5 +1,6 @@
 """A trained model, ready to make sounds."""
 
+import json
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,16 +10,18 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import soundfile
 import torch
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.reading import read
+from kickdist.audio.shaping import one_shot
 from kickdist.config import Config
 from kickdist.errors import KickdistError, unknown
 from kickdist.inference.latent.controls import NOISE_SEED, LatentControls
 from kickdist.inference.latent.point import Latent, from_other_weights
 from kickdist.inference.request import Request, check_integer
 from kickdist.inference.selection import Sound, select
-from kickdist.inference.sources import as_one_shot, is_same, tagged_origin
 from kickdist.synth import CLASS, Control, ControlValues, LatentSynth, Synth
 
 log = logging.getLogger(__name__)
@@ -29,6 +32,9 @@ MAX_STEPS = 1000
 
 Source = Latent | int | str | os.PathLike[str] | Audio
 """A sound to start from: a point, a seed, a file, or mono samples at 44.1 kHz."""
+
+SAME_ERROR = 0.01
+"""Of the peak: far above the rounding of 16 bits, and below any edit that can be heard."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +53,11 @@ class Model:
     facts: Mapping[str, Any] = field(repr=False)
     """What training knew about the model, such as its step and scores."""
     classes: tuple[str, ...] = field(default=(), repr=False)
-    tools: LatentControls | None = field(default=None, repr=False)
+    latent: LatentControls | None = field(default=None, repr=False)
+
+    @property
+    def tools(self) -> LatentControls | None:
+        return self.latent
 
     @property
     def length(self) -> int:
@@ -60,12 +70,12 @@ class Model:
 
     @property
     def controls(self) -> tuple[Control, ...]:
-        return (*self.synth.controls, *(self.tools.space.controls if self.tools else ()))
+        return (*self.synth.controls, *(self.latent.space.controls if self.latent else ()))
 
     @property
     def layers(self) -> tuple[str, ...]:
-        """The parts of a sound that `morph` can move apart. Empty if the model has no latent tools."""
-        return self.tools.synth.layers if self.tools else ()
+        """The parts of a sound that `morph` can move apart. Empty if the model has no latent controls."""
+        return self.latent.synth.layers if self.latent else ()
 
     def generate(
         self,
@@ -105,28 +115,30 @@ class Model:
 
         A seed gives its exact point. So does a file of this model's, unless the synth's own knobs shaped it.
         """
-        tools = self._tools()
+        latent = self._steering()
         if isinstance(source, Latent):
             return self._own(source)
         if isinstance(source, Integral):
             return self.locate(self.request(int(source)))
-        sound = as_one_shot(source, self.length)
+        sound = _as_one_shot(source, self.length)
         if known := self._recognise(source, sound):
             return known
-        style = tools.encode(sound)
+        style = latent.encode(sound)
         if refine and (steps := self.config.latent.refinement_steps):
-            style = tools.refine(style, sound, steps, self.request(0).controls)
+            style = latent.refine(style, sound, steps, self.request(0).controls)
         return Latent(style, NOISE_SEED, self.checksum)
 
     def locate(self, request: Request, candidate: int | None = None) -> Latent:
         """The point of a request's sound, with its faders and timbre knobs folded in."""
         seed, source = int(request.seed if candidate is None else candidate), request.source
-        style = self._tools().style(seed, request.controls, source.style if source else None, request.amount)
+        style = self._steering().style(
+            seed, request.controls, source.style if source else None, request.amount
+        )
         return Latent(style, source.noise_seed if source and not request.amount else seed, self.checksum)
 
     def decode(self, code: str) -> Latent:
         """The point that has this `code`."""
-        return Latent.decode(code, self.checksum, self._tools().shape)
+        return Latent.decode(code, self.checksum, self._steering().shape)
 
     def steps(self, a: Latent, b: Latent, n: int, layers: Sequence[str] | None = None) -> list[Latent]:
         """The points of a morph."""
@@ -204,21 +216,22 @@ class Model:
     @torch.inference_mode()
     def _render(self, seeds: Sequence[int], requests: Sequence[Request]) -> Audio:
         controls = [request.controls for request in requests]
-        if self.tools is None or not any(map(self._is_steered, requests)):
+        if self.latent is None or not any(map(self._is_steered, requests)):
             return self.synth.render(seeds, controls).float().cpu().numpy()
         points = list(map(self.locate, requests, seeds))
         styles = torch.tensor(np.stack([point.style for point in points]), device=self.synth.device)
-        sounds = self.tools.synth.synthesise(styles, [point.noise_seed for point in points], controls)
+        sounds = self.latent.synth.synthesise(styles, [point.noise_seed for point in points], controls)
         return sounds.float().cpu().numpy()
 
     def _is_steered(self, request: Request) -> bool:
         return request.source is not None or any(
-            request.controls.get(control.name) != control.default for control in self._tools().space.controls
+            request.controls.get(control.name) != control.default
+            for control in self._steering().space.controls
         )
 
     def _recognise(self, source: Source, sound: Audio) -> Latent | None:
         """The point that a file's tags name, if the file still sounds like it."""
-        origin = tagged_origin(source, self.checksum)
+        origin = _tagged_origin(source, self.checksum)
         if origin is None:
             return None
         try:
@@ -228,18 +241,49 @@ class Model:
         knobs = [control for control in self.synth.controls if control.name != CLASS]
         if any(request.controls.get(knob.name) != knob.default for knob in knobs):
             return None  # a point does not hold the synth's own knobs
-        return self.locate(request) if is_same(self.sound(request).audio, sound) else None
+        return self.locate(request) if _is_same(self.sound(request).audio, sound) else None
 
     def _own(self, point: Latent) -> Latent:
         if point.checksum != self.checksum:
             raise from_other_weights()
         return point
 
-    def _tools(self) -> LatentControls:
-        if self.tools is not None:
-            return self.tools
+    def _steering(self) -> LatentControls:
+        if self.latent is not None:
+            return self.latent
         if not isinstance(self.synth, LatentSynth):
             raise KickdistError(f"{self.name} is a {self.config.preset} model, which has no latent space.")
         raise KickdistError(
-            f"{self.name} has no latent tools. A run gets them when it finishes, unless latent.sounds is 0."
+            f"{self.name} has no latent controls. A run gets them at its end, unless latent.sounds is 0."
         )
+
+
+def _as_one_shot(source: object, length: int) -> Audio:
+    """From a file, or from mono samples at 44.1 kHz."""
+    if isinstance(source, str | os.PathLike):
+        return one_shot(read(source), length)
+    samples = np.asarray(source)
+    if samples.ndim != 1 or samples.dtype.kind not in "fi":
+        raise KickdistError("A source must be a file, a seed, or one channel of samples at 44.1 kHz.")
+    if not np.isfinite(samples).all() or not samples.any():
+        raise KickdistError("The source holds only silence, or NaN or infinite samples.")
+    return one_shot(samples.astype(np.float32), length)
+
+
+def _tagged_origin(source: object, checksum: str) -> tuple[int, dict[str, Any]] | None:
+    """The seed and controls in the tags of a file that the model with `checksum` generated."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    try:
+        with soundfile.SoundFile(source) as file:
+            tags = json.loads(file.comment)
+        if tags["checksum"] == checksum and "source" not in tags:
+            return tags["candidate"], dict(tags["controls"])
+    except (soundfile.SoundFileError, ValueError, TypeError, KeyError):
+        pass
+    return None
+
+
+def _is_same(audio: Audio, sound: Audio) -> bool:
+    """Whether `audio` is the one-shot `sound`, but for its level."""
+    return bool(np.abs(one_shot(audio, len(sound)) - sound).max() < SAME_ERROR)

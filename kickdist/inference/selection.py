@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.resampling import resample
-from kickdist.inference.finishing import finish
+from kickdist.inference.finishing import finish, tune
 from kickdist.inference.request import Request
-from kickdist.inference.tuning import tune
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
 from kickdist.metrics.notes import note_hz
 from kickdist.metrics.quality import quality

@@ -5,9 +5,10 @@ A long tail is judged by its worst span, so that silence after a fault does not 
 """
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import ndimage, signal
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.spectra import power_spectrogram
 
 FLOOR_DB = -100.0
 """Reported for anything quieter: about the noise of a 16-bit file."""
@@ -58,9 +59,7 @@ def _tone_power(span: np.ndarray) -> float:
 def _tail_spans(sound: Audio) -> list[np.ndarray]:
     """Power as [frames, bins] for each span, scaled so that a frame sums to its mean square."""
     tail = sound[min(TAIL_START, len(sound) // 2) :].astype(np.float64) / (np.abs(sound).max() or 1)
-    window = signal.get_window("blackmanharris", WINDOW)
-    frames = np.lib.stride_tricks.sliding_window_view(tail, WINDOW)[:: WINDOW // 2]
-    power = np.abs(fft.rfft(frames * window)) ** 2 * (2 / (WINDOW * (window**2).sum()))
+    power = power_spectrogram(tail, signal.get_window("blackmanharris", WINDOW), WINDOW // 2)
     return np.array_split(power, max(round(len(tail) / SPAN), 1))
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy import fft
 
 from kickdist.audio import RATE, Audio
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
 from kickdist.metrics.classifier import two_sample
-from kickdist.metrics.copies import near_copies
 from kickdist.metrics.cues import Cues, cues
 from kickdist.metrics.distances import MIN_SET_SIZE, frechet_distance, kad, precision_and_coverage
 from kickdist.metrics.embedding import embed
@@ -21,6 +22,12 @@ AUDIBLE_TONE_DB = -80.0
 """A sound has a steady tone if one is louder than this."""
 MIN_CLASSIFIED = 10
 """With fewer sounds in either set, an AUC says nothing."""
+
+COPY_CORRELATION = 0.99
+"""Above this, what differs between two waveforms is at least 17 dB below what they share."""
+
+OUTLINE_BANDS = 2048
+"""At most, for a first, cheap search for copies: single bins in the lows, wider above."""
 
 
 @dataclass(frozen=True)
@@ -101,3 +108,33 @@ def _classifier_figures(judged: _Described, against: _Described | None) -> Row:
     test = two_sample(judged.cues, against.cues)
     low, high = test.interval
     return {"auc": test.auc, "auc_low": low, "auc_high": high, "cues": "; ".join(test.giveaways) or None}
+
+
+def near_copies(sounds: Audio, originals: Audio) -> np.ndarray:
+    """For each of [n, length] `sounds`, whether it is one of `originals` at any gain, polarity and delay."""
+    outlines = np.stack([_outline(_spectrum(original)) for original in originals])
+    return np.array([_is_copy(_spectrum(sound), originals, outlines) for sound in sounds])
+
+
+def _is_copy(spectrum: np.ndarray, originals: Audio, outlines: np.ndarray) -> bool:
+    # By Cauchy-Schwarz, waveforms correlate no more than their outlines, so few pairs need the full test.
+    bounds = outlines @ _outline(spectrum)
+    suspects = np.argsort(-bounds)[: (bounds > COPY_CORRELATION).sum()]
+    correlations = (fft.irfft(spectrum * _spectrum(originals[index]).conj()) for index in suspects)
+    return any(np.abs(correlation).max() > COPY_CORRELATION for correlation in correlations)
+
+
+def _spectrum(sound: Audio) -> np.ndarray:
+    """Of the sound scaled to unit energy, and padded so that correlation does not wrap around."""
+    return fft.rfft(sound / (np.linalg.norm(sound) or 1), 2 * fft.next_fast_len(len(sound), real=True))
+
+
+def _outline(spectrum: np.ndarray) -> np.ndarray:
+    """Magnitude by band, as a vector of about unit length."""
+    bins = len(spectrum) - 1
+    return np.sqrt(np.add.reduceat(np.abs(spectrum) ** 2, _band_starts(bins)) / bins)
+
+
+@cache
+def _band_starts(bins: int) -> np.ndarray:
+    return np.unique(np.geomspace(1, bins, OUTLINE_BANDS).astype(int)) - 1

@@ -11,10 +11,10 @@ Its parts are all in decibels or scaled to count like them, so that Euclidean di
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.spectra import power_spectrogram
 
 CHUNK = 32
 """Sounds analysed at once, which bounds the memory used."""
@@ -113,8 +113,7 @@ def _levels(
     """Level of each band at each time, from a spectrogram with windows of `size` samples."""
     hop = min(size // 2, round(rate * TIMES_MS[1] / 1000))
     window = signal.get_window("blackmanharris", size).astype(np.float32)
-    frames = sliding_window_view(np.pad(sounds, ((0, 0), (size // 2, 0))), size, 1)[:, ::hop]
-    power = np.abs(fft.rfft(frames * window)) ** 2 * (2 / (size * (window**2).sum()))
+    power = power_spectrogram(np.pad(sounds, ((0, 0), (size // 2, 0))), window, hop)
     bands = power @ _triangles(power.shape[-1], rate / size, bands_hz)  # [n, frames, bands]
     return _decibels(_over_time(bands.swapaxes(1, 2), rate / hop, times_ms)).reshape(len(sounds), -1)
 

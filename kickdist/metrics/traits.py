@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.spectra import stft
 
 TRAITS = ("pitch", "length", "brightness", "click", "noise", "fullness", "bass")
 FRAME = 512
@@ -23,10 +24,8 @@ def traits(sounds: Audio) -> np.ndarray:
     power = np.abs(fft.rfft(sounds)[:, 1:]) ** 2 + FLOOR_POWER
     energy = np.square(sounds).cumsum(1) + FLOOR_POWER
     length = 1 + np.argmax(energy >= ENERGY_SHARE * energy[:, -1:], axis=1)
-    padding = (FRAME // 2, FRAME // 2 + -sounds.shape[1] % FRAME)
-    frames = np.pad(sounds, ((0, 0), padding)).reshape(len(sounds), -1, FRAME)
-    top_bins = slice(TOP_HZ * FRAME // RATE, None)
-    top = (np.abs(fft.rfft(frames * np.hanning(FRAME))[..., top_bins]) ** 2).mean(2) / FRAME + FLOOR_POWER
+    spectra = stft(np.pad(sounds, ((0, 0), (FRAME // 2, FRAME // 2))), np.hanning(FRAME), FRAME)
+    top = (np.abs(spectra[..., TOP_HZ * FRAME // RATE :]) ** 2).mean(2) / FRAME + FLOOR_POWER
     figures = {
         "pitch": np.exp(power**2 @ np.log(hertz) / (power**2).sum(1)),  # where the strongest partials lie
         "length": length,

@@ -1,6 +1,7 @@
 """`python -m serve.osc`: the command line. Nothing slow is imported until it is needed."""
 
 import logging
+import struct
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -8,12 +9,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from kickdist.cli.console import new_app, run
-from kickdist.files import cache_folder
-from serve.osc.device import write_device
+from kickdist.errors import KickdistError
+from kickdist.files import cache_folder, refuse_to_overwrite, write_file
 
 log = logging.getLogger("kickdist.osc")
 
 PORT = 9000
+
+PATCH = Path(__file__).parent / "max" / "kickdist.maxpat"
+SUFFIX = ".amxd"
+INSTRUMENT = b"iiii"
 
 
 def osc(
@@ -52,6 +57,16 @@ def osc(
         log.info("Playing %s on UDP %s:%d. Ctrl-C stops it.", loaded.name, *link.address)
         log.info("The newest %d sounds are kept in %s.", keep, folder.path)
         bridge.run()
+
+
+def write_device(path: Path, overwrite: bool = False) -> None:
+    """A device is three chunks, each a tag, a length and the content: its kind, flags, and the patch."""
+    if path.suffix != SUFFIX:
+        raise KickdistError(f"Live opens only devices whose names end in {SUFFIX}, which {path} does not.")
+    if not overwrite:
+        refuse_to_overwrite([path])
+    chunks = {b"ampf": INSTRUMENT, b"meta": bytes(4), b"ptch": PATCH.read_bytes() + b"\0"}
+    write_file(path, b"".join(struct.pack("<4sI", tag, len(data)) + data for tag, data in chunks.items()))
 
 
 def main() -> None:

@@ -1,6 +1,9 @@
-"""One client's settings, and what each address does to them."""
+"""One client's settings, and what each address does to them.
 
-from collections.abc import Callable, Iterator
+*Roles* are the parts of a panel that fits every model. Each moves one of the model's declared controls.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from kickdist.errors import KickdistError, unknown
@@ -8,7 +11,6 @@ from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from kickdist.synth import CLASS, Control
 from serve.osc.packets import Argument, Message
-from serve.osc.roles import AXES, KNOBS, RANGE, assign_roles, from_centre, from_start
 
 NO_NOTE = "off"
 FLOAT_DIGITS = 7
@@ -16,6 +18,11 @@ FLOAT_DIGITS = 7
 
 _POSITION = Control("A position", "", low=-1)
 _SHARE = Control("The range", "")
+
+AXES = ("x", "y")
+KNOBS = tuple(f"knob{number}" for number in range(1, 17))
+RANGE = "range"
+"""The role that widens the pad and the knobs, and the name by which a model offers to do that itself."""
 
 
 class Panel:
@@ -108,6 +115,36 @@ class Panel:
                 raise KickdistError(f"The classes are numbered from 0 to {len(choices) - 1}, not {index}.")
             value = choices[index]
         self._set(CLASS, value)
+
+
+def assign_roles(controls: Sequence[Control]) -> dict[str, Control]:
+    """The pad takes the first declared pad, or else the first two knobs. The knobs after it come next."""
+    knobs = [control for control in controls if not control.choices and control.name != RANGE]
+    first = next((knob for knob in knobs if knob.pad), None)
+    if first:
+        start = knobs.index(first)
+        knobs = sorted(knobs[start:] + knobs[:start], key=lambda knob: knob.pad != first.pad)
+    named = {control.name: control for control in controls if control.name in (RANGE, CLASS)}
+    return dict(zip(AXES + KNOBS, knobs, strict=False)) | named
+
+
+def from_centre(knob: Control, position: float) -> float:
+    """The value at a position from -1 to 1. At 0 a knob has its default, or else its middle."""
+    centre = (knob.low + knob.high) / 2 if knob.default is None else float(knob.default)
+    end = knob.high if position > 0 else knob.low
+    return _within(knob, centre + abs(position) * (end - centre))
+
+
+def from_start(control: Control, share: float) -> float | str:
+    """The value that lies a share from 0 to 1 along a knob or a menu."""
+    if control.choices:
+        return control.choices[round(share * (len(control.choices) - 1))]
+    return _within(control, control.low + share * (control.high - control.low))
+
+
+def _within(knob: Control, value: float) -> float:
+    """Rounding may carry a value just past an end."""
+    return min(max(value, knob.low), knob.high)
 
 
 def describe(model: Model) -> Iterator[Message]:

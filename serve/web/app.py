@@ -4,16 +4,37 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
+from fastapi.responses import PlainTextResponse
 
 from kickdist import __version__
-from serve.web import monitoring, sounds, steering
+from serve.backend import Refusal
+from serve.web import sounds, steering
 from serve.web.access import Access
 from serve.web.errors import explain_errors
 from serve.web.metrics import Counting
 from serve.web.pages import BrowserHeaders, add_pages
-from serve.web.service import Service
+from serve.web.schemas import Health, problems
+from serve.web.service import Service, Shared
 from serve.web.specification import add_specification
+
+MONITORING = APIRouter(responses=problems(403))
+"""The routes for whoever runs the service."""
+
+
+@MONITORING.get("/healthz", responses=problems(503))
+async def health(service: Shared) -> Health:
+    """Whether sounds can be made now. It needs no key."""
+    if not (replicas := await service.backend.replicas()):
+        raise Refusal(503, "No replica is ready. Try again in a moment.")
+    return Health(replicas=replicas)
+
+
+@MONITORING.get("/metrics", response_class=PlainTextResponse, responses=problems(401))
+async def metrics(service: Shared) -> PlainTextResponse:
+    """Counts and timings for Prometheus."""
+    text = service.metrics.exposition(service.catalogue, service.admitted, await service.backend.replicas())
+    return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
 
 
 def create_app(service: Service, key: str | None = None, warned: bool = False) -> FastAPI:
@@ -36,7 +57,7 @@ def create_app(service: Service, key: str | None = None, warned: bool = False) -
     app.state.service = service
     app.include_router(sounds.router)
     app.include_router(steering.router)
-    app.include_router(monitoring.router)
+    app.include_router(MONITORING)
     add_specification(app, service.catalogue, keyed=key is not None)
     add_pages(app)
     explain_errors(app)

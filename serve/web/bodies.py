@@ -1,11 +1,12 @@
-"""Reading a request's body, and no more of it than the limit."""
+"""From a request's body to what a model is asked for. No more of a body is read than its limit."""
 
 import asyncio
 from collections.abc import AsyncGenerator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
-from fastapi import Request
+import fastapi
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 from starlette.datastructures import UploadFile
@@ -13,9 +14,12 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
 from kickdist.errors import unknown
+from kickdist.inference.model import Model
+from kickdist.inference.request import MAX_SEED, Request, random_seed
 from kickdist.reports.tables import printable
-from serve.backend import Refusal, Upload
-from serve.web.schemas import MAX_JSON_BYTES, MAX_UPLOAD_BYTES, Source
+from kickdist.synth import ControlValues
+from serve.backend import Refusal, Upload, allowance, blaming
+from serve.web.schemas import MAX_COUNT, MAX_JSON_BYTES, MAX_UPLOAD_BYTES, Morph, Order, Source
 
 Body = TypeVar("Body", bound=BaseModel)
 
@@ -54,7 +58,7 @@ def order_body(schema: type[BaseModel]) -> dict[str, Any]:
     return {"requestBody": {"required": bool(sources), "content": content}}
 
 
-async def read_order(request: Request, schema: type[Body]) -> Body:
+async def read_order(request: fastapi.Request, schema: type[Body]) -> Body:
     """The body as JSON whatever its declared type, because `curl -d` declares a form. It may be empty.
 
     If the schema has sources, it may be a multipart form instead, in which they can be files.
@@ -68,7 +72,7 @@ async def read_order(request: Request, schema: type[Body]) -> Body:
         raise _refusal(error, schema) from None
 
 
-async def read_upload(request: Request) -> Upload:
+async def read_upload(request: fastapi.Request) -> Upload:
     """The form's `file`, or the body itself if it is no form."""
     if not _is_form(request):
         return Upload(await _read(request, MAX_UPLOAD_BYTES, _too_large("file")), UNNAMED)
@@ -78,6 +82,31 @@ async def read_upload(request: Request) -> Upload:
     if extra := next(iter(form), None):
         raise Refusal(422, str(unknown("field", extra, ["file"])), extra)
     return file
+
+
+def first_request(model: Model, order: Order, inherited: ControlValues | None = None) -> Request:
+    """The request for the first of `order.count` seeds in a row."""
+    seed = random_seed() if order.seed is None else order.seed
+    if seed + order.count - 1 > MAX_SEED:
+        raise Refusal(422, f"{order.count} sounds from seed {seed} pass the last seed, {MAX_SEED}.", "seed")
+    return replace(checked_request(model, order, inherited), seed=seed, best_of=order.best_of)
+
+
+def checked_request(model: Model, order: Order | Morph, inherited: ControlValues | None = None) -> Request:
+    """For seed 0. The order's own controls win over the `inherited`."""
+    if order.count > (most := allowance(model, MAX_COUNT)):
+        raise Refusal(422, f"count should be at most {most} for sounds of {model.seconds:g} s.", "count")
+    check_controls(model, order.controls, "controls")
+    with blaming("note"):
+        controls = {**(inherited or {}), **order.controls}
+        return model.request(0, note=order.note, controls=controls, rate=order.rate)
+
+
+def check_controls(model: Model, values: ControlValues, field: str) -> None:
+    """One at a time, to know which to blame."""
+    for name, value in values.items():
+        with blaming(f"{field}.{name}"):
+            model.request(0, controls={name: value})
 
 
 def _refusal(error: ValidationError, schema: type[BaseModel]) -> Refusal:
@@ -118,7 +147,7 @@ def _values(form: Sequence[tuple[str, str | Upload]], schema: type[BaseModel]) -
     return values
 
 
-def _is_form(request: Request) -> bool:
+def _is_form(request: fastapi.Request) -> bool:
     return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
 
 
@@ -127,7 +156,7 @@ def _too_large(field: str | None) -> Refusal:
     return Refusal(413, f"{subject} is over the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB.", field)
 
 
-async def _read_form(request: Request, files: Sequence[str]) -> list[tuple[str, str | Upload]]:
+async def _read_form(request: fastapi.Request, files: Sequence[str]) -> list[tuple[str, str | Upload]]:
     """Its fields in order, but for empty ones. There is room for as many files as `files` names."""
     blamed = files[0] if len(files) == 1 else None
     body = await _read(request, len(files) * MAX_UPLOAD_BYTES + MAX_JSON_BYTES, _too_large(blamed))
@@ -157,7 +186,7 @@ async def _content(name: str, part: str | UploadFile) -> str | Upload:
     return Upload(content, printable(part.filename or UNNAMED))
 
 
-async def _read(request: Request, limit: int, too_large: Refusal) -> bytes:
+async def _read(request: fastapi.Request, limit: int, too_large: Refusal) -> bytes:
     """A declared length is refused unread, and a chunked body at the chunk that passes the limit."""
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and float(declared) > limit:

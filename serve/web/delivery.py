@@ -12,7 +12,7 @@ from fastapi import Response
 
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
-from serve.backend import Take
+from serve.backend import EncodedSound
 from serve.web.service import Service
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
@@ -49,26 +49,26 @@ PACKED = _answer("A zip of WAV files, with `manifest.json`.", ["application/zip"
 
 async def deliver(service: Service, model: Model, named: Mapping[str, Request], bits: int) -> Response:
     """Make the sound of each request, as the file of its name. They differ only in seed and source."""
-    takes = await service.backend.generate(model, list(named.values()), bits)
-    service.metrics.count(model.name, takes)
+    sounds = await service.backend.generate(model, list(named.values()), bits)
+    service.metrics.count(model.name, sounds)
     name, first = next(iter(named.items()))
     headers = {
         "X-Kickdist-Model": quote(model.name, safe="", errors="replace"),
         "X-Kickdist-Checksum": model.checksum,
         "X-Kickdist-Seed": str(first.seed),
     }
-    if len(takes) > 1:
+    if len(sounds) > 1:
         headers["Content-Disposition"] = _attachment(name.removesuffix(".wav") + ".zip")
-        return Response(await asyncio.to_thread(_pack, model, named, takes), 200, headers, "application/zip")
-    (take,) = takes
+        return Response(await asyncio.to_thread(_pack, model, named, sounds), 200, headers, "application/zip")
+    (sound,) = sounds
     headers |= {
         "Content-Disposition": _attachment(name),
-        "X-Kickdist-Candidate": str(take.candidate),
-        "X-Kickdist-Q": f"{take.q:.6f}",
+        "X-Kickdist-Candidate": str(sound.candidate),
+        "X-Kickdist-Q": f"{sound.q:.6f}",
     }
-    if take.tuned is not None:
-        headers["X-Kickdist-Tuned"] = json.dumps(take.tuned)
-    return Response(take.wav, 200, headers, "audio/wav")
+    if sound.tuned is not None:
+        headers["X-Kickdist-Tuned"] = json.dumps(sound.tuned)
+    return Response(sound.wav, 200, headers, "audio/wav")
 
 
 def _attachment(name: str) -> str:
@@ -77,9 +77,9 @@ def _attachment(name: str) -> str:
     return f'attachment; filename="{plain}"' + ("" if plain == name else f"; filename*=UTF-8''{quote(name)}")
 
 
-def _pack(model: Model, named: Mapping[str, Request], takes: Sequence[Take]) -> bytes:
+def _pack(model: Model, named: Mapping[str, Request], sounds: Sequence[EncodedSound]) -> bytes:
     """Stored and not deflated, which gains little on audio. No entry is dated, so the bytes repeat."""
-    files, first = dict(zip(named, takes, strict=True)), next(iter(named.values()))
+    files, first = dict(zip(named, sounds, strict=True)), next(iter(named.values()))
     manifest = {
         "model": model.name,
         "checksum": model.checksum,
@@ -88,9 +88,9 @@ def _pack(model: Model, named: Mapping[str, Request], takes: Sequence[Take]) -> 
         "controls": dict(first.controls),
         "rate": first.rate,
         "amount": first.amount if first.source else None,
-        "sounds": [_entry(model, name, named[name], take) for name, take in files.items()],
+        "sounds": [_entry(model, name, named[name], sound) for name, sound in files.items()],
     }
-    contents = {name: take.wav for name, take in files.items()}
+    contents = {name: sound.wav for name, sound in files.items()}
     contents["manifest.json"] = json.dumps(manifest, indent=2).encode()
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -101,8 +101,8 @@ def _pack(model: Model, named: Mapping[str, Request], takes: Sequence[Take]) -> 
     return buffer.getvalue()
 
 
-def _entry(model: Model, name: str, request: Request, take: Take) -> dict[str, Any]:
+def _entry(model: Model, name: str, request: Request, sound: EncodedSound) -> dict[str, Any]:
     """A seed makes its own sound again, so only a variation or a step needs a code."""
-    code = model.locate(request, take.candidate).code if request.source else None
-    facts = {"seed": take.seed, "candidate": take.candidate, "q": take.q, "tuned": take.tuned}
+    code = model.locate(request, sound.candidate).code if request.source else None
+    facts = {"seed": sound.seed, "candidate": sound.candidate, "q": sound.q, "tuned": sound.tuned}
     return {"file": name, **facts, "code": code}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from serve.backend import Take
+from serve.backend import EncodedSound
 from serve.catalogue import Catalogue
 
 
@@ -29,10 +29,10 @@ class Metrics:
             "kickdist_model_stale", "1 if the model's file cannot be loaded.", ["model"], registry=registry
         )
 
-    def count(self, model: str, takes: Sequence[Take]) -> None:
-        self._sounds.labels(model).inc(len(takes))
-        for take in takes:
-            self._pass_size.observe(take.pass_size)
+    def count(self, model: str, sounds: Sequence[EncodedSound]) -> None:
+        self._sounds.labels(model).inc(len(sounds))
+        for sound in sounds:
+            self._pass_size.observe(sound.pass_size)
 
     def exposition(self, catalogue: Catalogue, queue: int, replicas: int) -> bytes:
         self._queue.set(queue)

@@ -134,7 +134,7 @@ class ModelFacts(BaseModel):
     seconds: float = Field(description="The length of each sound.")
     max_count: int = Field(description="The most sounds in one request: fewer if they last over 2 s.")
     controls: list[ControlFacts]
-    layers: list[str] = Field(description="What a morph can move apart. Empty without latent tools.")
+    layers: list[str] = Field(description="What a morph can move apart. Empty without latent controls.")
 
 
 class Limits(BaseModel):

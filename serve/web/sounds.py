@@ -8,9 +8,8 @@ from fastapi import APIRouter, Query, Request, Response
 from kickdist.export.writing import file_name
 from kickdist.inference.model import HUMAN_AMOUNT, Model
 from serve.backend import allowance, blaming
-from serve.web.bodies import UPLOAD_BODY, order_body, read_order, read_upload
+from serve.web.bodies import UPLOAD_BODY, first_request, order_body, read_order, read_upload
 from serve.web.delivery import DELIVERED, deliver
-from serve.web.orders import first_request
 from serve.web.schemas import (
     MAX_COUNT,
     REFUSALS,

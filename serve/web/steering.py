@@ -11,9 +11,8 @@ from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.synth import ControlValues
 from serve.backend import Refusal, Upload, blaming
-from serve.web.bodies import order_body, read_order
+from serve.web.bodies import check_controls, checked_request, first_request, order_body, read_order
 from serve.web.delivery import DELIVERED, PACKED, deliver
-from serve.web.orders import check_controls, checked_request, first_request
 from serve.web.schemas import REFUSALS, Inversion, Morph, Point, Source, Variation, problems
 from serve.web.service import Admitted, Service
 
@@ -61,7 +60,7 @@ def _model(service: Service, name: str | None) -> Model:
     with blaming("model"):
         model = service.catalogue.get(name)
     if not model.layers:
-        message = f"The model {model.name} has no latent tools, so it cannot vary, morph or invert."
+        message = f"The model {model.name} has no latent controls, so it cannot vary, morph or invert."
         raise Refusal(422, message, "model")
     return model
 

@@ -9,9 +9,9 @@ from torch import nn
 from kickdist.audio.writing import write_wav
 from kickdist.config import Config, LatentSettings, TrainSettings
 from kickdist.evaluation import coherence as turning
+from kickdist.evaluation.coherence import coherence
 from kickdist.inference.latent.fitting import fit_controls
 from kickdist.inference.model import Model
-from kickdist.metrics.coherence import coherence
 from kickdist.synth import Control, LatentSynth
 
 
@@ -46,7 +46,7 @@ class Miswired(Hiss):
 def model_of(synth):
     latent = LatentSettings(sounds=16, faders=0, refinement_steps=0)
     config = Config(preset="hiss", train=TrainSettings(steps=1), latent=latent)
-    return Model("hiss", "0" * 64, synth, config, {}, tools=fit_controls(synth, latent))
+    return Model("hiss", "0" * 64, synth, config, {}, latent=fit_controls(synth, latent))
 
 
 @pytest.fixture

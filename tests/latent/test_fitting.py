@@ -1,4 +1,4 @@
-"""The tools are fitted to a synth whose styles have known meanings, and must find them."""
+"""The controls are fitted to a synth whose styles have known meanings, and must find them."""
 
 import numpy as np
 import pytest
@@ -8,9 +8,8 @@ from torch import nn
 
 from kickdist.config import LatentSettings
 from kickdist.inference.latent.controls import LatentControls
-from kickdist.inference.latent.fitting import fit_controls, principal_axes
+from kickdist.inference.latent.fitting import choose_faders, fit_controls, principal_axes
 from kickdist.inference.latent.inversion_loss import InversionLoss
-from kickdist.inference.latent.labelling import choose
 from kickdist.metrics.traits import TRAITS
 from kickdist.synth import Control, LatentSynth
 
@@ -39,7 +38,7 @@ class Sine(LatentSynth):
 
 
 @pytest.fixture(scope="module")
-def tools():
+def latent():
     return fit_controls(Sine(), LatentSettings(sounds=128, faders=2, layer_faders=True, timbre=False))
 
 
@@ -48,10 +47,10 @@ def test_axes_are_as_long_as_the_spread_and_leave_out_flat_directions():
     np.testing.assert_allclose(np.abs(principal_axes(offsets, 3)), [[0, 0, 2], [0.5, 0, 0]], atol=0.05)
 
 
-def test_faders_are_named_after_what_they_raise(tools):
-    faders = tools.space.faders[:2]
+def test_faders_are_named_after_what_they_raise(latent):
+    faders = latent.space.faders[:2]
     assert {fader.trait: fader.agreement for fader in faders} == {"pitch": 1, "length": 1}
-    moves = {fader.trait: move for fader, move in zip(faders, tools.space.fader_moves, strict=False)}
+    moves = {fader.trait: move for fader, move in zip(faders, latent.space.fader_moves, strict=False)}
     # They follow the spread within a class, not that between the classes.
     np.testing.assert_allclose([moves["pitch"], moves["length"]], [[-0.3, 0], [0, 0.1]], atol=0.05)
 
@@ -59,17 +58,19 @@ def test_faders_are_named_after_what_they_raise(tools):
 def test_a_large_effect_that_goes_both_ways_makes_no_fader():
     changes = np.zeros((3, 10, len(TRAITS)))
     changes[0, :, 0], changes[1, :, 1], changes[2, :, 2] = [3] * 7 + [-3] * 3, 0.5, -1
-    assert choose(changes, 2) == [(2, TRAITS[2], -1, 1), (1, TRAITS[1], 1, 1)]
+    assert choose_faders(changes, 2) == [(2, TRAITS[2], -1, 1), (1, TRAITS[1], 1, 1)]
 
 
-def test_a_layers_fader_leaves_the_other_layers(tools):
-    plain, moved = (tools.style(3, values, None, 0) for values in ({}, {"fader1.tone": 2}))
+def test_a_layers_fader_leaves_the_other_layers(latent):
+    plain, moved = (latent.style(3, values, None, 0) for values in ({}, {"fader1.tone": 2}))
     assert (plain != moved).flatten().tolist() == [True, False]
 
 
-def test_variations_keep_their_class_and_its_spread(tools):
+def test_variations_keep_their_class_and_its_spread(latent):
     def varied(seed, values):
-        return tools.style(seed, values, tools.style(1000 + seed, {"class": "high"}, None, 0), 0.5).flatten()
+        return latent.style(
+            seed, values, latent.style(1000 + seed, {"class": "high"}, None, 0), 0.5
+        ).flatten()
 
     styles = np.array([varied(seed, {}) for seed in range(300)])
     np.testing.assert_allclose(styles.mean(0), [-2, 0], atol=0.1)
@@ -77,17 +78,17 @@ def test_variations_keep_their_class_and_its_spread(tools):
     assert np.mean([varied(seed, {"class": "low"})[0] for seed in range(20)]) > -1.7
 
 
-def test_refinement_finds_a_style_from_nearby(tools):
+def test_refinement_finds_a_style_from_nearby(latent):
     truth = np.array([[0.2], [0.1]], np.float32)
-    sound = tools.synth.synthesise(torch.tensor(truth[None]), [0], [{}])[0].numpy()
-    np.testing.assert_allclose(tools.refine(truth - 0.1, sound, 30, {}), truth, atol=0.03)
-    np.testing.assert_array_equal(tools.refine(truth, sound, 3, {}), truth)
+    sound = latent.synth.synthesise(torch.tensor(truth[None]), [0], [{}])[0].numpy()
+    np.testing.assert_allclose(latent.refine(truth - 0.1, sound, 30, {}), truth, atol=0.03)
+    np.testing.assert_array_equal(latent.refine(truth, sound, 3, {}), truth)
 
 
-def test_stored_tools_come_back_alike(tools):
-    restored = LatentControls.restore(tools.synth, *tools.stored())
-    assert restored.space.controls == tools.space.controls
-    np.testing.assert_allclose(restored.encode(glide()), tools.encode(glide()), atol=1e-6)
+def test_stored_controls_come_back_alike(latent):
+    restored = LatentControls.restore(latent.synth, *latent.stored())
+    assert restored.space.controls == latent.space.controls
+    np.testing.assert_allclose(restored.encode(glide()), latent.encode(glide()), atol=1e-6)
 
 
 def test_likeness_ignores_level_and_polarity_but_not_pitch():

@@ -89,7 +89,7 @@ def test_layers_can_be_mixed(kick):
 
 
 def test_the_first_faders_raise_what_they_name(kick):
-    for fader in kick.tools.space.faders[:3]:
+    for fader in kick.latent.space.faders[:3]:
         low, high = (traits(kick.generate(16, controls={fader.name: value})) for value in (-1, 1))
         assert (high > low)[:, TRAITS.index(fader.trait)].mean() > 0.8
 
@@ -152,5 +152,5 @@ def test_bad_input_is_named(kick, source, amount, cause):
 
 
 def test_a_model_without_tools_says_why(kick):
-    with pytest.raises(KickdistError, match="when it finishes"):
-        replace(kick, tools=None).vary(1)
+    with pytest.raises(KickdistError, match="at its end"):
+        replace(kick, latent=None).vary(1)

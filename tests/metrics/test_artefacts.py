@@ -3,7 +3,7 @@ import pytest
 from glides import TIME, glide, glides, noise
 
 from kickdist.metrics.artefacts import FLOOR_DB, steady_tone_db, tail_noise_db
-from kickdist.metrics.copies import near_copies
+from kickdist.metrics.comparison import near_copies
 
 
 @pytest.mark.parametrize("sound", [glide(), glide(decay=2), 0 * TIME], ids=["short", "ringing", "silent"])

@@ -6,7 +6,7 @@ from kickdist.audio import LENGTH, RATE
 from kickdist.audio.shaping import fit_length
 from kickdist.inference.finishing import finish
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
-from kickdist.metrics.copies import near_copies
+from kickdist.metrics.comparison import near_copies
 from kickdist.metrics.embedding import embed
 from kickdist.metrics.traits import traits
 

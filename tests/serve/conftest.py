@@ -66,7 +66,7 @@ def kick():
 
 @pytest.fixture(scope="session")
 def bundled(kick):
-    """A client of the service without Ray, with `kick`, `kit`, and `drum`, which has no latent tools."""
+    """A client of the service without Ray, with `kick`, `kit`, and `drum`, which has no latent controls."""
     with running([kick, "kit", drum()], backend=Remembering()) as url, connect(url) as client:
         yield client
 

@@ -13,8 +13,8 @@ import yaml
 from clusters import CHECKOUT, free_port, wait_for
 from served import Server, announced_port, connect, metric, refusal, serving, status_of, unfinished
 
+from kickdist.cluster.head import START_ATTEMPTS
 from serve.web.schemas import MAX_UPLOAD_BYTES
-from tune.cluster import START_ATTEMPTS
 
 pytestmark = pytest.mark.cluster
 

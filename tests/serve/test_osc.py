@@ -29,9 +29,8 @@ from kickdist.config import Config, TrainSettings
 from kickdist.errors import KickdistError
 from kickdist.inference.model import Model
 from kickdist.synth import Control, Synth
-from serve.osc.__main__ import main
+from serve.osc.__main__ import PATCH, main
 from serve.osc.bridge import Bridge
-from serve.osc.device import PATCH
 from serve.osc.folder import SoundFolder
 from serve.osc.packets import Message, decode, encode
 from serve.osc.udp import Link

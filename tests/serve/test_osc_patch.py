@@ -8,8 +8,7 @@ import pytest
 
 from kickdist.audio import MAX_SECONDS
 from kickdist.inference.request import Request
-from serve.osc.__main__ import PORT, main
-from serve.osc.device import PATCH
+from serve.osc.__main__ import PATCH, PORT, main
 
 DEVICE_HEIGHT = 169
 """Live gives every device this many pixels."""

@@ -74,16 +74,16 @@ class LatentControls:
     def refine(self, style: np.ndarray, sound: Audio, steps: int, values: ControlValues) -> np.ndarray:
         """Move `style` along the principal axes until it sounds more like `sound`. It never gets worse."""
         device = self.synth.device
-        likeness = self._likeness.to(device)
+        features = self._loss.to(device)
         start, axes, target = (torch.tensor(x, device=device) for x in (style, self.space.axes, sound[None]))
-        target = likeness(target)
+        target = features(target)
         offset = torch.zeros(len(axes), device=device, requires_grad=True)
         # Adam, written out: the first use of torch.optim takes longer than a whole inversion.
         pull, power = torch.zeros_like(offset), torch.zeros_like(offset)
         best, least = start, torch.inf
         for step in range(steps):
             moved = start + (offset @ axes).view(self.shape)
-            gap = (likeness(self.synth.synthesise(moved[None], [NOISE_SEED], [values])) - target).abs().sum()
+            gap = (features(self.synth.synthesise(moved[None], [NOISE_SEED], [values])) - target).abs().sum()
             if gap.item() < least:
                 best, least = moved.detach(), gap.item()
             if not gap.requires_grad:  # as through Griffin-Lim
@@ -95,7 +95,7 @@ class LatentControls:
         return best.cpu().numpy()
 
     @cached_property
-    def _likeness(self) -> InversionLoss:
+    def _loss(self) -> InversionLoss:
         return InversionLoss()
 
     def stored(self) -> tuple[dict[str, Tensor], dict[str, Any]]:

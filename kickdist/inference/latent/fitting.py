@@ -1,25 +1,32 @@
-"""Fitting the latent tools to a trained synth, from its own sounds alone."""
+"""Fitting the latent controls to a trained synth, from its own sounds alone."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.optimize import linear_sum_assignment
 
 from kickdist.audio import Audio
 from kickdist.audio.shaping import one_shot
 from kickdist.config import LatentSettings
 from kickdist.inference.latent.controls import LatentControls, class_names
 from kickdist.inference.latent.encoder import train_encoder
-from kickdist.inference.latent.labelling import choose
 from kickdist.inference.latent.space import Fader, Space
+from kickdist.inference.loading import load
 from kickdist.metrics.embedding import embed
 from kickdist.metrics.timbre import FEATURES, timbre
-from kickdist.metrics.traits import traits
+from kickdist.metrics.traits import TRAITS, traits
+from kickdist.models.modelfile import Fitted, write_model
 from kickdist.synth import CLASS, LatentSynth
 
+log = logging.getLogger(__name__)
+
 FIRST_SEED = 2**31
-"""Far from the seeds that people type, and on which the tools are judged."""
+"""Far from the seeds that people type, and on which the latent controls are judged."""
 RENDER_BATCH = 16
 MOST_AXES = 128
 LEAST_SPREAD = 1e-4
@@ -35,6 +42,13 @@ AXES_PER_FADER = 2
 """Some principal axes do one thing to one sound and the opposite to the next, so more are tried than kept."""
 LEAST_TRAIT_SPREAD = 0.01
 """A trait that hardly varies must not be magnified into a label."""
+
+PLAINNESS = 0.97 ** np.arange(len(TRAITS))
+"""Of traits that move together, the earlier and plainer one gives the label."""
+TAKEN_TRAIT = 0.3
+"""A trait that already labels a fader counts this much, so that the faders do different things."""
+DEPENDABILITY = 12
+"""An effect counts half if one sound in 35 goes against it."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,18 @@ class _Sample:
         """The first rows' `values`, less the mean of their class."""
         labels = self.labels[: len(values)]
         return values - _class_means(values, labels)[labels]
+
+
+def add_controls(path: Path, device: torch.device | str = "cpu") -> None:
+    """Fit the latent controls and add them to the model file, unless it has them or can have none."""
+    model = load(path)
+    synth, settings = model.synth, model.config.latent
+    if model.latent or not settings.sounds or not isinstance(synth, LatentSynth):
+        return
+    log.info("Fitting the latent controls to %d generated sounds.", settings.sounds)
+    latent = fit_controls(synth.to(device), settings)
+    fitted = Fitted(*latent.stored())
+    write_model(path, synth, model.config, model.classes, model.facts, fitted, latent.space.controls)
 
 
 @torch.no_grad()
@@ -148,14 +174,40 @@ def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Spa
     def changes(move: np.ndarray) -> np.ndarray:
         return (measure(PROBE_STEP * move) - measure(-PROBE_STEP * move)) / spreads
 
-    chosen = choose(np.stack([changes(axis) for axis in axes]), settings.faders)
+    chosen = choose_faders(np.stack([changes(axis) for axis in axes]), settings.faders)
     faders = [Fader(f"fader{number}", each.trait, each.agreement) for number, each in enumerate(chosen, 1)]
     moves = [each.sign * axes[each.axis] for each in chosen]
     layers = sample.synth.layers
     for layer in layers if settings.layer_faders and len(layers) > 1 else ():
         mask = np.repeat([each == layer for each in layers], axes.shape[1] // len(layers))
         for fader, move in zip(faders[: len(chosen)], moves[: len(chosen)] * mask, strict=True):
-            (part,) = choose(changes(move)[None], 1)
+            (part,) = choose_faders(changes(move)[None], 1)
             faders.append(Fader(f"{fader.name}.{layer}", part.trait, part.agreement, layer))
             moves.append(part.sign * move)
     return replace(space, faders=tuple(faders), fader_moves=np.stack(moves))
+
+
+class FaderAxis(NamedTuple):
+    axis: int
+    trait: str
+    sign: int
+    """The way along the axis in which the trait rises."""
+    agreement: float
+    """Share of the sounds for which it does."""
+
+
+def choose_faders(changes: np.ndarray, count: int) -> list[FaderAxis]:
+    """Clearest first. `changes` is [axes, sounds, traits], in standard deviations of the traits."""
+    lean = np.sign(changes).mean(1)
+    scores = np.abs(np.median(changes, 1)) * np.abs(lean) ** DEPENDABILITY * PLAINNESS
+    # A column for the first use of each trait, another for the second, and so on.
+    worth = np.concatenate([scores * TAKEN_TRAIT**uses for uses in range(len(changes))], 1)
+    axes, columns = linear_sum_assignment(worth, maximize=True)
+    chosen = []
+    for best in np.argsort(-worth[axes, columns], kind="stable")[:count]:
+        axis, trait = int(axes[best]), columns[best] % len(TRAITS)
+        sign = 1 if lean[axis, trait] >= 0 else -1
+        chosen.append(
+            FaderAxis(axis, TRAITS[trait], sign, float((sign * changes[axis, :, trait] > 0).mean()))
+        )
+    return chosen
