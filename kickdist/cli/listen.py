@@ -40,10 +40,9 @@ def listen(
     Listeners choose between pairs of sounds of equal loudness. Each answer is saved as it is given, and the
     same command continues a test. Ctrl-C prints the figures and writes DIR/report.html.
     """
-    from kickdist.evaluation.listening.hosting import host_study
     from kickdist.evaluation.listening.preparing import open_or_prepare
-    from kickdist.evaluation.listening.report import write_report
-    from kickdist.evaluation.listening.results import Results
+    from kickdist.evaluation.listening.results import Results, write_report
+    from kickdist.evaluation.listening.server import host_study
     from kickdist.evaluation.listening.study import Study
 
     design = {

@@ -7,8 +7,8 @@ from glides import TIME
 from hypothesis import given
 from hypothesis import strategies as st
 
+from kickdist.audio.loudness import momentary_lufs
 from kickdist.evaluation.listening.design import Design, draw_trials
-from kickdist.evaluation.listening.loudness import loudness
 from kickdist.evaluation.listening.preparing import short_names
 from kickdist.inference.finishing import PEAK
 
@@ -52,12 +52,12 @@ def test_the_design_of_the_thesis_can_be_asked_for():
 
 @pytest.mark.parametrize(("hertz", "lufs"), [(997, -3.01), (10000, 0.34), (40, -9.26)])
 def test_a_full_scale_sine_has_the_loudness_that_the_standard_gives_it(hertz, lufs):
-    assert loudness(np.sin(2 * np.pi * hertz * TIME)) == pytest.approx(lufs, abs=0.1)
+    assert momentary_lufs(np.sin(2 * np.pi * hertz * TIME)) == pytest.approx(lufs, abs=0.1)
 
 
 def test_all_sounds_are_equally_loud_and_none_clips(prepared):
     sounds = [soundfile.read(path)[0] for path in (prepared.folder / "sounds").iterdir()]
-    assert list(map(loudness, sounds)) == pytest.approx([prepared.manifest.lufs] * 12, abs=0.01)
+    assert list(map(momentary_lufs, sounds)) == pytest.approx([prepared.manifest.lufs] * 12, abs=0.01)
     assert np.abs(sounds).max() <= PEAK + 1e-6
     studio, _, model = prepared.manifest.conditions
     assert {sound.origin for sound in studio.sounds} == {f"secret-{index}.wav" for index in range(4)}

@@ -3,8 +3,7 @@ import shutil
 import pytest
 import soundfile
 
-from kickdist.evaluation.listening.report import write_report
-from kickdist.evaluation.listening.results import Results
+from kickdist.evaluation.listening.results import Results, write_report
 from kickdist.evaluation.listening.study import sound_file
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

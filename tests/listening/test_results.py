@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from kickdist.evaluation.listening.design import Design, Trial
+from kickdist.evaluation.listening.proportions import proportion_of
 from kickdist.evaluation.listening.results import Results
 from kickdist.evaluation.listening.server import Server
-from kickdist.evaluation.listening.shares import share_of
 from kickdist.evaluation.listening.study import (
     Answer,
     Condition,
@@ -66,7 +66,7 @@ def test_the_report_counts_repeats_for_consistency_alone(answered, cli):
 
 
 def test_one_listener_gets_wilsons_interval():
-    share = share_of((1, index < 17) for index in range(24))
+    share = proportion_of((1, index < 17) for index in range(24))
     assert (share.low, share.high) == pytest.approx(stats.binomtest(17, 24).proportion_ci(method="wilson"))
 
 
@@ -75,7 +75,7 @@ def test_intervals_hold_the_truth_whether_or_not_listeners_differ(likeness):
     random, held = np.random.default_rng(0), []
     for _ in range(400):
         tastes = random.beta(0.7 * likeness, 0.3 * likeness, 10)
-        share = share_of(
+        share = proportion_of(
             (who, bool(yes)) for who, taste in enumerate(tastes) for yes in random.random(12) < taste
         )
         held.append(share.low <= 0.7 <= share.high)

@@ -11,12 +11,12 @@ import numpy as np
 
 from kickdist.audio import Audio
 from kickdist.audio.finding import find_audio
+from kickdist.audio.loudness import at_loudness, momentary_lufs
 from kickdist.audio.reading import read
 from kickdist.audio.shaping import one_shot
 from kickdist.audio.writing import write_wav
 from kickdist.errors import KickdistError
 from kickdist.evaluation.listening.design import SOUNDS_RANGE, Design
-from kickdist.evaluation.listening.loudness import at_loudness, common_loudness
 from kickdist.evaluation.listening.study import (
     MANIFEST,
     SOUNDS,
@@ -33,6 +33,9 @@ from kickdist.metrics.quality import quality
 from kickdist.reports.tables import printable
 
 log = logging.getLogger(__name__)
+
+LOUDEST_LUFS = -18.0
+"""A test is never louder than this, however dense its sounds."""
 
 Stream = Iterator[tuple[str, Audio]]
 """Sounds, each after its origin."""
@@ -61,7 +64,8 @@ def prepare(folder: Path, design: Design) -> Study:
     checksums, streams = zip(*(_open(source, design) for source in design.sources), strict=True)
     with exclusive(folder), TemporaryDirectory(PARTIAL_SUFFIX, ".", folder) as temporary:
         sets = [_gather(*each, design) for each in zip(design.sources, streams, strict=True)]
-        lufs = common_loudness([audio for sounds in sets for audio in sounds.values()])
+        # Of two like sounds, listeners prefer the louder. All peak alike, so the quietest sets the level.
+        lufs = min(LOUDEST_LUFS, *(momentary_lufs(audio) for sounds in sets for audio in sounds.values()))
         partial, conditions = Path(temporary, SOUNDS), []
         for place, (name, sounds) in enumerate(zip(short_names(design.sources), sets, strict=True)):
             for index, audio in enumerate(sounds.values()):

@@ -1,15 +1,20 @@
-"""What the answers of a study say."""
+"""What the answers of a study say, as figures and as a page."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import combinations, pairwise
+from pathlib import Path
+from statistics import fmean, median
 from typing import NamedTuple
 
 from kickdist.evaluation.listening.design import Stimulus
-from kickdist.evaluation.listening.shares import Share, share_of
+from kickdist.evaluation.listening.proportions import Proportion, proportion_of
 from kickdist.evaluation.listening.study import Listener, Study
+from kickdist.reports.page import write_page
 
+TEMPLATE = Path(__file__).parent / "templates" / "report.html"
+REPORT = "report.html"
 DELTA_Q_EDGES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 """The thesis's ranges are 0.2 wide, and it reports all above 1 together."""
 DELTA_Q_RANGES = (*(f"{low} to {high}" for low, high in pairwise(DELTA_Q_EDGES)), f"over {DELTA_Q_EDGES[-1]}")
@@ -35,32 +40,34 @@ class Results:
             if trial.repeats is None
         ]
 
-    def preference(self, condition: int, other: int) -> Share | None:
+    def preference(self, condition: int, other: int) -> Proportion | None:
         """How often `condition` was chosen over `other`."""
-        return share_of(
+        return proportion_of(
             (listener, winner[0] == condition)
             for listener, winner, loser in self.judgements
             if condition != other and {winner[0], loser[0]} == {condition, other}
         )
 
-    def consistency(self, *listeners: Listener) -> Share | None:
+    def consistency(self, *listeners: Listener) -> Proportion | None:
         """How often a repeat got the same sound chosen, for some listeners or else for all that count."""
-        return share_of(outcome for listener in listeners or self.counted for outcome in _repeats(listener))
+        return proportion_of(
+            outcome for listener in listeners or self.counted for outcome in _repeats(listener)
+        )
 
-    def first_side(self, *listeners: Listener) -> Share | None:
+    def first_side(self, *listeners: Listener) -> Proportion | None:
         """How often A was chosen. Sides are balanced, so a share far from a half is a habit."""
-        return share_of(
+        return proportion_of(
             (listener.number, answer.choice == "a")
             for listener in listeners or self.counted
             for answer in listener.answers
         )
 
-    def agreement(self, delta_q: str | None = None) -> Share | None:
+    def agreement(self, delta_q: str | None = None) -> Proportion | None:
         """How often the sound of lower Q was chosen, in all pairs or those in one of `DELTA_Q_RANGES`."""
         gaps = (
             (each.listener, self.study.q(each.loser) - self.study.q(each.winner)) for each in self.judgements
         )
-        return share_of(
+        return proportion_of(
             (listener, gap > 0)
             for listener, gap in gaps
             if gap and delta_q in (None, DELTA_Q_RANGES[bisect_left(DELTA_Q_EDGES, abs(gap)) - 1])
@@ -90,3 +97,18 @@ def _repeats(listener: Listener) -> Iterator[tuple[int, bool]]:
     for trial, winner, _ in choices:
         if trial.repeats is not None:
             yield listener.number, winner == choices[trial.repeats][1]
+
+
+def write_report(results: Results) -> Path:
+    folder, manifest = results.study.folder, results.study.manifest
+    write_page(
+        folder / REPORT,
+        TEMPLATE,
+        name=folder.resolve().name,
+        manifest=manifest,
+        results=results,
+        ranges=DELTA_Q_RANGES,
+        mean_q=[fmean(sound.q for sound in condition.sounds) for condition in manifest.conditions],
+        median=median,
+    )
+    return folder / REPORT

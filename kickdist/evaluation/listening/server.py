@@ -5,6 +5,7 @@ import json
 import logging
 import socket
 import sys
+from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -18,8 +19,9 @@ from pydantic import Field, ValidationError
 from kickdist.config import Settings
 from kickdist.errors import KickdistError
 from kickdist.evaluation.listening.design import Side
-from kickdist.evaluation.listening.sessions import Progress, Refused, Sessions, Unknown
+from kickdist.evaluation.listening.sessions import BadRequest, NotFound, Progress, Sessions
 from kickdist.evaluation.listening.study import Answer, Study
+from kickdist.files import exclusive
 from kickdist.reports import page
 
 log = logging.getLogger(__name__)
@@ -36,21 +38,30 @@ HEADERS = {
 }
 
 
-class Arrival(Settings):
+class Registration(Settings):
     name: str = Field("", max_length=MAX_NAME)
 
 
-class Verdict(Settings):
+class TrialResponse(Settings):
     pair: int
     choice: Side
     seconds: float = Field(ge=0, le=1e9)
 
 
-class Remark(Settings):
+class Questionnaire(Settings):
     text: str = Field(max_length=MAX_COMMENT)
 
 
 Body = TypeVar("Body", bound=Settings)
+
+
+def host_study(study: Study, host: str, port: int) -> None:
+    """Until Ctrl-C."""
+    with exclusive(study.folder), Server(study, host, port) as server, suppress(KeyboardInterrupt):
+        if not server.is_local:
+            log.warning("Anyone who can reach this machine can take the test.")
+        log.info("The test is at %s. Ctrl-C stops it and writes the report.", server.url)
+        server.serve_forever()
 
 
 class Server(ThreadingTCPServer):
@@ -85,8 +96,8 @@ class Handler(BaseHTTPRequestHandler):
         try:
             self._check_host()
             status, (kind, content) = HTTPStatus.OK, self._route()
-        except Refused as error:
-            status = HTTPStatus.NOT_FOUND if isinstance(error, Unknown) else HTTPStatus.BAD_REQUEST
+        except BadRequest as error:
+            status = HTTPStatus.NOT_FOUND if isinstance(error, NotFound) else HTTPStatus.BAD_REQUEST
             kind, content = _json({"error": str(error)})
         except KickdistError as error:  # It may name a file, and so a condition.
             log.error("%s", error)
@@ -111,18 +122,18 @@ class Handler(BaseHTTPRequestHandler):
             case "GET", ["level"]:
                 return WAV, sessions.level_sound()
             case "POST", ["listeners"]:
-                return _json(sessions.start(self._body(Arrival).name.strip()))
+                return _json(sessions.start(self._body(Registration).name.strip()))
             case "GET", ["listeners", token]:
                 return _json(sessions.progress(token))
             case "GET", ["listeners", token, "pairs", pair, "a" | "b" as side] if _is_count(pair):
                 return WAV, sessions.sound(token, int(pair), "a" if side == "a" else "b")
             case "POST", ["listeners", token, "answers"]:
-                verdict = self._body(Verdict)
-                answer = Answer(choice=verdict.choice, seconds=round(verdict.seconds, 1))
-                return _json(sessions.answer(token, verdict.pair, answer))
+                response = self._body(TrialResponse)
+                answer = Answer(choice=response.choice, seconds=round(response.seconds, 1))
+                return _json(sessions.answer(token, response.pair, answer))
             case "POST", ["listeners", token, "comment"]:
-                return _json(sessions.comment(token, self._body(Remark).text.strip()))
-        raise Unknown("There is no such page.")
+                return _json(sessions.comment(token, self._body(Questionnaire).text.strip()))
+        raise NotFound("There is no such page.")
 
     def _check_host(self) -> None:
         """A site that points its own name at this machine must not reach a test that is meant to be local."""
@@ -131,20 +142,20 @@ class Handler(BaseHTTPRequestHandler):
         except ValueError:
             name = None
         if self.server.is_local and not _is_loopback(name or ""):
-            raise Refused(f"Open this test as {self.server.url}.")
+            raise BadRequest(f"Open this test as {self.server.url}.")
 
     def _body(self, kind: type[Body]) -> Body:
         length = self.headers.get("Content-Length", "")
         if not _is_count(length) or int(length) > MAX_BODY_BYTES:
-            raise Refused(f"A request needs a Content-Length of at most {MAX_BODY_BYTES}.")
+            raise BadRequest(f"A request needs a Content-Length of at most {MAX_BODY_BYTES}.")
         content = self.rfile.read(int(length))
         if self.headers.get_content_type() != JSON:  # which a form on another site cannot send
-            raise Refused(f"A request needs the Content-Type {JSON}.")
+            raise BadRequest(f"A request needs the Content-Type {JSON}.")
         try:
             return kind.model_validate_json(content)
         except ValidationError as error:
             problem = error.errors()[0]
-            raise Refused(f"{'.'.join(map(str, problem['loc'])) or 'body'}: {problem['msg']}.") from error
+            raise BadRequest(f"{'.'.join(map(str, problem['loc'])) or 'body'}: {problem['msg']}.") from error
 
 
 def _page(study: Study) -> bytes:

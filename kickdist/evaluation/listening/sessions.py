@@ -8,10 +8,10 @@ import numpy as np
 import soundfile
 
 from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio.loudness import at_loudness
 from kickdist.audio.writing import wav_bytes
 from kickdist.errors import KickdistError
 from kickdist.evaluation.listening.design import Side, draw_trials
-from kickdist.evaluation.listening.loudness import at_loudness
 from kickdist.evaluation.listening.study import SOUNDS, Answer, Listener, Study, sound_file
 from kickdist.inference.finishing import finish
 
@@ -24,11 +24,11 @@ NOISE_LEVEL = 1e-6
 Progress = dict[str, str | int | bool]
 
 
-class Refused(KickdistError):
+class BadRequest(KickdistError):
     """A request that a listener may be told the reason for refusing."""
 
 
-class Unknown(Refused):
+class NotFound(BadRequest):
     """No such listener or pair."""
 
 
@@ -44,7 +44,7 @@ class Sessions:
         with self._lock:
             number = 1 + max((listener.number for listener in self._listeners.values()), default=0)
             if number > MAX_LISTENERS:
-                raise Refused("This test has all the listeners that it can take.")
+                raise BadRequest("This test has all the listeners that it can take.")
             trials = tuple(draw_trials(self._study.manifest.design, self._study.sizes, number))
             self._save(
                 Listener(number=number, token=(token := secrets.token_hex(16)), name=name, trials=trials)
@@ -94,9 +94,9 @@ class Sessions:
     def _find(self, token: str, pair: int | None = None) -> Listener:
         listener = self._listeners.get(token)
         if listener is None:
-            raise Unknown("This test does not know you. Reload the page to start it.")
+            raise NotFound("This test does not know you. Reload the page to start it.")
         if pair is not None and not 0 <= pair <= min(len(listener.answers), len(listener.trials) - 1):
-            raise Unknown("That pair is not yet, or not at all, in your test. Reload the page.")
+            raise NotFound("That pair is not yet, or not at all, in your test. Reload the page.")
         return listener
 
     def _save(self, listener: Listener) -> None:

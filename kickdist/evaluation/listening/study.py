@@ -18,7 +18,7 @@ SOUNDS = "sounds"
 LISTENERS = "listeners"
 
 
-class Stored(Settings):
+class Versioned(Settings):
     format_version: int = FORMAT_VERSION
 
 
@@ -35,7 +35,7 @@ class Condition(Settings):
     sounds: tuple[Sound, ...]
 
 
-class Manifest(Stored):
+class Manifest(Versioned):
     design: Design
     lufs: float
     conditions: tuple[Condition, ...]
@@ -46,7 +46,7 @@ class Answer(Settings):
     seconds: float
 
 
-class Listener(Stored):
+class Listener(Versioned):
     number: int
     token: str
     """What a browser knows its listener by."""
@@ -109,11 +109,11 @@ def sound_file(sounds: Path, stimulus: Stimulus) -> Path:
     return sounds / f"{stimulus[0] + 1}-{stimulus[1]:04d}.wav"
 
 
-def write_stored(path: Path, stored: Stored) -> None:
+def write_stored(path: Path, stored: Versioned) -> None:
     write_file(path, json.dumps(stored.model_dump()) + "\n")
 
 
-Kind = TypeVar("Kind", bound=Stored)
+Kind = TypeVar("Kind", bound=Versioned)
 
 
 def _read(path: Path, kind: type[Kind]) -> Kind:

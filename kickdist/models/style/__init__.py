@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from kickdist.models.style.played import PlayedRecipe, PlayedSynth
-from kickdist.models.style.presets import PRESETS
-from kickdist.models.style.settings import StyleConfig
+from kickdist.models.style.settings import PRESETS, StyleConfig
 from kickdist.models.style.waveform import WaveformRecipe, WaveformSynth
 from kickdist.recipe import Recipe, System
 from kickdist.synth import Synth

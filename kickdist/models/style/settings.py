@@ -1,10 +1,11 @@
-"""The style-based GAN's settings. The defaults are the paper's."""
+"""The style-based GAN's settings, whose defaults are the paper's where it gives any, and its sizes."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from kickdist.config import Settings
+from kickdist.ddsp.presets import SIZES
 from kickdist.ddsp.settings import FastConfig
 from kickdist.nn.wasserstein import WassersteinSettings
 
@@ -42,3 +43,41 @@ class StyleConfig(FastConfig):
     style: StyleSettings = StyleSettings()
     waveform: WaveformSettings = WaveformSettings()
     wasserstein: WassersteinSettings = WassersteinSettings()
+
+
+_FULL: dict[str, Any] = {
+    "train.steps": 220_000,
+    "train.batch_size": 64,
+    "train.evaluations": 44,
+    "schedule.stage_lengths": (10, 1),  # the paper's 200,000 steps, and then the encoder
+    "optimiser.generator_lr": 2e-4,
+    "optimiser.critic_lr": 2e-4,
+    "layering.share": 0.0,
+    "latent.sounds": 8192,
+    "latent.layer_faders": True,
+}
+_TINY = _FULL | {
+    "train.steps": 10,
+    "train.batch_size": 4,
+    "train.evaluations": 2,
+    "train.evaluation_sounds": 8,
+    "schedule.stage_lengths": (3, 2),
+    "style.width": 8,
+    "waveform.latent_size": 8,
+    "waveform.blocks": 5,
+    "waveform.channels": 8,
+    "wasserstein.critic_steps": 1,
+    "latent.sounds": 16,
+    "latent.faders": 2,
+}
+_SMALL = SIZES["small"] | {
+    "train.minutes": 20,
+    "schedule.stage_lengths": (1, 1, 16, 2),
+    "style.synthesis": "instrument",
+    "style.mapping_depth": 3,
+    "style.mixing": 0.5,
+    "style.encoder_lr": 1e-2,
+    "variants.pitch_semitones": 1.5,  # cut off at two deviations: ±3
+    "latent.layer_faders": True,
+}
+PRESETS = {"style": {"tiny": _TINY, "small": _SMALL, "full": _FULL}}

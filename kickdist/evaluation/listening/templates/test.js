@@ -110,7 +110,7 @@ async function advance() {
   const [a, b] = await Promise.all(SIDES.map((side) => fetchSound(mine(`pairs/${answered}/${side}`))));
   voice?.cut();
   pair = { index: answered, sounds: { a, b }, heard: new Set(), since: performance.now() };
-  $("#verdict").reset();
+  $("#response").reset();
   $("#place").textContent = `Pair ${answered + 1} of ${pairs}`;
   Object.assign($("#progress"), { max: pairs, value: answered });
   draw();
@@ -149,24 +149,24 @@ function onSubmit(form, action) {
   };
 }
 
-onSubmit("#arrival", async () => {
+onSubmit("#registration", async () => {
   progress = await ask("listeners", { name: $("#name").value });
   stored(progress.token);
   $("#name").value = "";
   await advance();
 });
-onSubmit("#verdict", async () => {
+onSubmit("#response", async () => {
   if (!chosen()) return;
   const seconds = (performance.now() - pair.since) / 1000;
   progress = await ask(mine("answers"), { pair: pair.index, choice: chosen(), seconds });
   await advance();
 });
-onSubmit("#remark", async () => {
+onSubmit("#questionnaire", async () => {
   progress = await ask(mine("comment"), { text: $("#comment").value });
   $("#comment").value = "";
   await advance();
 });
-$("#verdict").onchange = draw;
+$("#response").onchange = draw;
 $("#level").onclick = () => attempt(async () => sound(await fetchSound("level"), $("#level")));
 $("#continue").onclick = () => attempt(advance);
 $("#another").onclick = () => {
@@ -184,7 +184,7 @@ addEventListener("keydown", (event) => {
   if (event.repeat) return;
   if (played) play(played);
   else if (picked) choose(picked);
-  else $("#verdict").requestSubmit();
+  else $("#response").requestSubmit();
 });
 
 attempt(welcome);

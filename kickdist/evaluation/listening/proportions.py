@@ -13,7 +13,7 @@ _Z = float(special.ndtri(_QUANTILE))
 
 
 @dataclass(frozen=True)
-class Share:
+class Proportion:
     share: float
     low: float
     high: float
@@ -27,7 +27,7 @@ class Share:
         return (self.low > 0.5) - (self.high < 0.5)
 
 
-def share_of(outcomes: Iterable[tuple[int, bool]]) -> Share | None:
+def proportion_of(outcomes: Iterable[tuple[int, bool]]) -> Proportion | None:
     """Wilson's interval for `outcomes`, each a listener and a yes or no. None if there are none.
 
     Where listeners differ, their answers count as fewer independent ones: as many as would give the
@@ -49,4 +49,6 @@ def share_of(outcomes: Iterable[tuple[int, bool]]) -> Share | None:
         size = min(size, share * (1 - share) / variance * fewness)
     centre = (size * share + _Z**2 / 2) / (size + _Z**2)
     reach = _Z * math.sqrt(size * share * (1 - share) + _Z**2 / 4) / (size + _Z**2)
-    return Share(share, max(centre - reach, 0.0), min(centre + reach, 1.0), yeses.total(), answers, listeners)
+    return Proportion(
+        share, max(centre - reach, 0.0), min(centre + reach, 1.0), yeses.total(), answers, listeners
+    )
