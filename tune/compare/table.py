@@ -15,7 +15,7 @@ from kickdist.files import write_file
 from kickdist.inference.finishing import PEAK
 from kickdist.reports.page import write_page
 from kickdist.reports.tables import print_rows
-from kickdist.training.report import SCALES, Sample
+from kickdist.training.report import Sample, scales
 from tune.compare import thesis
 from tune.compare.folder import ComparisonFolder
 from tune.compare.measuring import SAMPLES
@@ -32,6 +32,7 @@ def write_table(folder: ComparisonFolder) -> None:
             print_rows(rows, "csv")
         write_file(folder.csv, text.getvalue())
         finished = [row for row in rows if row["status"] == "finished"]
+        length = plan.config(plan.entries[0]).length
         write_page(
             folder.page,
             TEMPLATE,
@@ -40,8 +41,8 @@ def write_table(folder: ComparisonFolder) -> None:
             rows=rows,
             best=min(finished, key=lambda row: row["kad"], default=None),
             remarks=thesis.REMARKS,
-            sounds={row["name"]: _samples(_sample_files(plan, folder, row)) for row in rows},
-            scales=SCALES,
+            sounds={row["name"]: _samples(_sample_files(plan, folder, row), length) for row in rows},
+            scales=scales(length),
         )
 
 
@@ -75,10 +76,10 @@ def _sample_files(plan: Plan, folder: ComparisonFolder, row: dict[str, Any]) -> 
     return paths[:: max(len(paths) // SAMPLES, 1)][:SAMPLES]
 
 
-def _samples(paths: list[Path]) -> list[Sample]:
+def _samples(paths: list[Path], length: int) -> list[Sample]:
     """The page does without a sound that is gone or unreadable."""
     samples = []
     for index, path in enumerate(paths):
         with suppress(KickdistError):
-            samples.append(Sample(index, normalise(fit_length(read(path)), PEAK)))
+            samples.append(Sample(index, normalise(fit_length(read(path), length), PEAK)))
     return samples
