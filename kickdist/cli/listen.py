@@ -25,7 +25,14 @@ def listen(
         list[str] | None,
         Option(metavar="1:2", help="Sources that meet, by their places. Repeatable.", show_default="all"),
     ] = None,
-    question: Annotated[str | None, Option(help="What to ask.", show_default="the thesis's question")] = None,
+    reference: Annotated[
+        str | None,
+        Option(metavar="DIR", help="Ask which of two versions is closer to one of these sounds."),
+    ] = None,
+    question: Annotated[str | None, Option(help="What to ask.", show_default="the published one")] = None,
+    seconds: Annotated[
+        float | None, Option(help="The length of every sound.", show_default="the longest model's")
+    ] = None,
     seed: Annotated[int | None, Option(help="Picks the sounds and the pairs.", show_default="0")] = None,
     host: Annotated[str, Option(help="The address to listen on; 0.0.0.0 for all.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="The port; 0 for any free one.")] = 8100,
@@ -52,6 +59,8 @@ def listen(
         "compare": compare or None,
         "question": question,
         "seed": seed,
+        "reference": reference,
+        "seconds": seconds,
     }
     if report:
         Study.open(out)  # A report never starts a test.

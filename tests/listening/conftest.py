@@ -3,6 +3,7 @@ import threading
 from contextlib import contextmanager
 
 import pytest
+import soundfile
 from glides import glides, noise
 
 from kickdist.audio.writing import write_wav
@@ -27,9 +28,22 @@ def prepared(tmp_path_factory):
     )
 
 
+@pytest.fixture(scope="session")
+def with_reference(prepared):
+    """A model and a folder, against references of which that folder has all but one, under other endings."""
+    root = prepared.folder.parent
+    (root / "copies").mkdir()
+    for index, kick in enumerate(glides(4, seed=1)[:3]):
+        soundfile.write(root / f"copies/secret-{index}.flac", kick * 0.5, 44100)
+    sources = (str(root / "copies"), "kick")
+    return prepare(root / "ab", Design(sources=sources, reference=str(root / "studio"), pairs=5))
+
+
 @pytest.fixture
-def study(prepared, tmp_path):
-    return Study.open(shutil.copytree(prepared.folder, tmp_path / "test"))
+def study(request, tmp_path):
+    """A copy of `prepared`, or of the fixture that an indirect parameter names."""
+    original = request.getfixturevalue(getattr(request, "param", "prepared"))
+    return Study.open(shutil.copytree(original.folder, tmp_path / "test"))
 
 
 @pytest.fixture

@@ -6,11 +6,19 @@ import soundfile
 from glides import TIME
 from hypothesis import given
 from hypothesis import strategies as st
+from runs import tiny
 
+import kickdist
+from kickdist.audio import RATE
 from kickdist.audio.loudness import momentary_lufs
-from kickdist.evaluation.listening.design import Design, draw_trials
-from kickdist.evaluation.listening.preparing import short_names
-from kickdist.inference.finishing import PEAK
+from kickdist.audio.shaping import one_shot
+from kickdist.audio.writing import write_wav
+from kickdist.evaluation.listening.design import REFERENCE, Design, draw_trials
+from kickdist.evaluation.listening.preparing import prepare, short_names
+from kickdist.evaluation.listening.study import sound_file
+from kickdist.inference.finishing import PEAK, finish
+from kickdist.models.modelfile import write_model
+from kickdist.training.fit import build_recipe
 
 
 def meetings(trials):
@@ -62,6 +70,49 @@ def test_all_sounds_are_equally_loud_and_none_clips(prepared):
     studio, _, model = prepared.manifest.conditions
     assert {sound.origin for sound in studio.sounds} == {f"secret-{index}.wav" for index in range(4)}
     assert (model.sounds[3].origin, len(model.checksum)) == ("seed 3", 64)
+
+
+def heard(study, condition, sound=0):
+    return soundfile.read(sound_file(study.folder / "sounds", (condition, sound)))[0]
+
+
+def hum(folder, seconds):
+    for hertz in (50, 60):
+        write_wav(folder / f"{hertz}.wav", np.cos(2 * np.pi * hertz * np.arange(seconds * RATE) / RATE) / 2)
+    return str(folder)
+
+
+def test_all_sounds_are_as_long_as_the_longest_model(tmp_path):
+    config, model = tiny(None, None, seconds=1.5), tmp_path / "long.safetensors"
+    write_model(model, build_recipe(config, ()).synth, config, (), {})
+    sources = (str(model), "kick", hum(tmp_path / "hums", 3))
+    study = prepare(tmp_path / "test", Design(sources=sources, sounds=2))
+    assert [len(heard(study, place)) for place in range(3)] == [study.manifest.length] * 3 == [66150] * 3
+    assert np.abs(heard(study, 1)[RATE:]).max() < 1e-5 < 0.01 < np.abs(heard(study, 2)[RATE:]).max()
+
+
+@pytest.mark.parametrize(("longest", "seconds", "expected"), [(2, None, 2), (2, 0.5, 0.5), (9, None, 8)])
+def test_folders_alone_are_heard_whole_unless_a_length_is_given(tmp_path, longest, seconds, expected):
+    sources = (hum(tmp_path / "long", longest), hum(tmp_path / "short", 0.1))
+    study = prepare(tmp_path / "test", Design(sources=sources, seconds=seconds))
+    assert len(heard(study, 0)) == len(heard(study, 1)) == pytest.approx(expected * RATE, rel=0.02)
+
+
+def test_with_a_reference_both_sides_are_versions_of_it(with_reference):
+    manifest, model = with_reference.manifest, kickdist.load("kick")
+    assert "reference" in manifest.design.question
+    origins = [[sound.origin for sound in each.sounds] for each in (manifest.reference, *manifest.conditions)]
+    assert origins[0] == origins[1] == origins[2]
+    assert sorted(origins[0]) == [f"secret-{index}.wav" for index in range(3)]
+    for index in range(3):
+        assert (
+            np.corrcoef(heard(with_reference, 0, index), heard(with_reference, REFERENCE, index))[0, 1] > 0.8
+        )
+    (rebuilt,) = model.vary(f"{manifest.design.reference}/{origins[0][0]}", 1, amount=0)
+    assert np.corrcoef(heard(with_reference, 1), finish(one_shot(rebuilt)))[0, 1] > 0.99
+    trials = draw_trials(manifest.design, [5, 5], 1)
+    assert all(trial.a[1] == trial.b[1] and trial.a[0] != trial.b[0] for trial in trials)
+    assert {trial.a[1] for trial in trials} == set(range(5))
 
 
 def test_conditions_get_the_shortest_names_that_differ():

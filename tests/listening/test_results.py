@@ -2,11 +2,12 @@ import json
 
 import numpy as np
 import pytest
+from runs import write_kicks
 from scipy import stats
 
 from kickdist.evaluation.listening.design import Design, Trial
 from kickdist.evaluation.listening.proportions import proportion_of
-from kickdist.evaluation.listening.results import Results
+from kickdist.evaluation.listening.results import Results, write_report
 from kickdist.evaluation.listening.server import Server
 from kickdist.evaluation.listening.study import (
     Answer,
@@ -65,6 +66,27 @@ def test_the_report_counts_repeats_for_consistency_alone(answered, cli):
     assert tallies(Results(answered, finished_only=True).rows())["preference", "real"] == (1, 2)
 
 
+def test_the_closing_questions_count_listeners_and_split_consistency(answered):
+    first = answered.listeners()[0]
+    steady = [Answer(choice=choice, seconds=2) for choice in "aabbb"]
+    said = [(True, True, first.answers), (True, False, steady), (False, None, steady), (None, None, steady)]
+    for number, (noticed, changed, answers) in enumerate(said, 1):
+        changes = {"number": number, "noticed_repeats": noticed, "changed_mind": changed, "answers": answers}
+        answered.save(Listener(**dict(first) | changes))
+    results = Results(answered)
+    figures = tallies(results.rows())
+    assert (figures["noticed repeats", "listeners"], figures["changed mind", "noticed"]) == ((2, 3), (1, 2))
+    assert (figures["consistency", "noticed"], figures["consistency", "did not notice"]) == ((3, 4), (2, 2))
+    assert "Noticed the repeats</dt><dd>67%" in write_report(results).read_text()
+
+
+def test_a_folder_without_versions_of_the_references_is_named(prepared, cli, tmp_path):
+    write_kicks(tmp_path / "other", 2)
+    reference = prepared.manifest.design.sources[0]
+    result = cli("listen", "kick", tmp_path / "other", "--reference", reference, "--out", tmp_path / "new")
+    assert (result.status, f"Too few files in {tmp_path / 'other'}" in result.err) == (2, True)
+
+
 def test_one_listener_gets_wilsons_interval():
     share = proportion_of((1, index < 17) for index in range(24))
     assert (share.low, share.high) == pytest.approx(stats.binomtest(17, 24).proportion_ci(method="wilson"))
@@ -107,6 +129,11 @@ def test_the_command_makes_continues_and_reports_on_a_test(prepared, cli, tmp_pa
         ("a b c --compare 1:2 --out new", "names source 3"),
         ("absent b --out new", "no model at absent"),
         ("mine . --out new", "Too few usable sounds"),
+        ("a b --seconds 0 --out new", "--seconds must be from 0.1"),
+        ("a b --seconds nan --out new", "--seconds must be from 0.1"),
+        ("a b --reference mine --compare 1:1 --compare 1:2 --out new", "cannot meet itself"),
+        ("kick kit --reference absent --out new", "absent does not exist"),
+        ("kick kit --reference mine --out new", "Too few usable sounds in mine"),
         ("a b --out mine", "holds other files"),
         ("--report --out new", "holds no listening test"),
     ],
@@ -120,7 +147,7 @@ def test_a_mistake_gets_one_line(arguments, cause, cli, tmp_path, monkeypatch):
     assert not list(tmp_path.glob("new/[!.]*"))
 
 
-@pytest.mark.parametrize(("content", "cause"), [("{", "is damaged"), ('{"format_version": 2}', "newer")])
+@pytest.mark.parametrize(("content", "cause"), [("{", "is damaged"), ('{"format_version": 3}', "newer")])
 def test_a_file_that_cannot_be_read_is_named(answered, cli, content, cause):
     (answered.folder / "listeners/0002.json").write_text(content)
     result = cli("listen", "--out", answered.folder, "--report")

@@ -62,6 +62,22 @@ def test_answers_are_on_the_disk_at_once_and_outlast_a_restart(study, hosted):
     assert [len(listener.answers) for listener in study.listeners()] == [2, 0, 0, 0, 0]
 
 
+def test_a_test_of_the_first_format_goes_on(study, hosted):
+    with hosted() as server:
+        me = start(server)
+    for path in (study.folder / "study.json", study.folder / "listeners/0001.json"):
+        stored = json.loads(path.read_text()) | {"format_version": 1}
+        for fields in (stored, stored.get("design", {})):
+            for added in ("length", "reference", "seconds", "noticed_repeats", "changed_mind"):
+                fields.pop(added, None)
+        path.write_text(json.dumps(stored))
+    with hosted() as server:
+        assert soundfile.info(io.BytesIO(call(server, f"{me}/pairs/0/a").body)).frames == 32768
+        call(server, f"{me}/comment", {"text": "tight", "noticed_repeats": False, "changed_mind": True})
+    (listener,) = study.listeners()
+    assert (listener.format_version, listener.noticed_repeats, listener.changed_mind) == (2, False, None)
+
+
 def test_bad_requests_are_refused_and_a_fault_names_no_file(study, hosted):
     with hosted() as server:
         me = start(server)
@@ -75,7 +91,8 @@ def test_bad_requests_are_refused_and_a_fault_names_no_file(study, hosted):
         ]
         assert [each.status for each in refused] == [400] * 6
         absent = [answer(server, me, -1), answer(server, "/listeners/x", 0), call(server, f"{me}/pairs/1/a")]
-        assert [each.status for each in absent] == [404] * 3
+        absent.append(call(server, f"{me}/pairs/0/reference"))
+        assert [each.status for each in absent] == [404] * 4
         sound_file(study.folder / "sounds", study.listeners()[0].trials[0].a).unlink()
         fault = call(server, f"{me}/pairs/0/a")
     assert (fault.status, b".wav" in fault.body) == (500, False)

@@ -3,9 +3,10 @@
 import itertools
 import re
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from kickdist.config import Settings
 from kickdist.errors import KickdistError
@@ -14,11 +15,16 @@ REPEAT_SHARE = 0.2
 PAIRS_RANGE = (5, 500)
 """Fewer leave no room for a repeat."""
 SOUNDS_RANGE = (2, 1000)
+SECONDS_RANGE = (0.1, 8)
 MAX_SEED = 2**31 - 1
+PREFERENCE_QUESTION = "Which of these samples sounds more like it came from a paid sample pack?"
+REFERENCE_QUESTION = "Which of these samples is closer in quality to the reference?"
 
 Side = Literal["a", "b"]
 Stimulus = tuple[int, int]
 """A condition, and one of its sounds."""
+REFERENCE = -1
+"""The condition of a reference. Sound i of every other condition is a version of its sound i."""
 
 
 class Design(Settings):
@@ -29,19 +35,36 @@ class Design(Settings):
     pairs: int = 24
     compare: tuple[str, ...] = ()
     seed: int = 0
-    question: str = "Which of these samples sounds more like it came from a paid sample pack?"
+    question: str = PREFERENCE_QUESTION
+    reference: str | None = None
+    """A folder. With it, each trial holds one of its sounds and two conditions' versions of that."""
+    seconds: float | None = Field(None, allow_inf_nan=True)  # so that `check` names the mistake
+    """The length of every sound. Without it, that of the longest model, or else of the longest file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _question_suits_the_test(cls, options: Any) -> Any:
+        has_reference = isinstance(options, dict) and options.get("reference") is not None
+        return {"question": REFERENCE_QUESTION} | options if has_reference else options
 
     def check(self) -> None:
         if len(self.sources) < 2:
             raise KickdistError("A new listening test needs two or more models or folders to compare.")
         if twice := [source for source in self.sources if self.sources.count(source) > 1]:
             raise KickdistError(f"{twice[0]} is given twice. To set it against itself, use --compare 1:1.")
-        limits = {"-n": (self.sounds, SOUNDS_RANGE), "--pairs": (self.pairs, PAIRS_RANGE)}
-        for flag, (value, (low, high)) in (limits | {"--seed": (self.seed, (0, MAX_SEED))}).items():
-            if not low <= value <= high:
+        limits = (
+            ("-n", self.sounds, *SOUNDS_RANGE),
+            ("--pairs", self.pairs, *PAIRS_RANGE),
+            ("--seed", self.seed, 0, MAX_SEED),
+            ("--seconds", self.seconds, *SECONDS_RANGE),
+        )
+        for flag, value, low, high in limits:
+            if value is not None and not low <= value <= high:
                 raise KickdistError(f"{flag} must be from {low} to {high}, not {value}.")
         if not self.question.strip():
             raise KickdistError("--question must not be empty.")
+        if self.reference is not None and any(one == other for one, other in self.comparisons()):
+            raise KickdistError("With --reference, a source cannot meet itself: A and B would be one sound.")
         if idle := set(range(len(self.sources))).difference(*self.comparisons()):
             raise KickdistError(f"No --compare names source {min(idle) + 1}, {self.sources[min(idle)]}.")
 
@@ -73,7 +96,11 @@ def draw_trials(design: Design, sizes: list[int], listener: int) -> list[Trial]:
     for turn in range((listener - 1) * design.pairs, listener * design.pairs):
         meeting = comparisons[turn % len(comparisons)]
         left, right = sorted(meeting, reverse=bool(next(sides[frozenset(meeting)])))
-        a, b = (left, next(decks[left])), (right, next(decks[right]))
+        if design.reference is None:
+            a, b = (left, next(decks[left])), (right, next(decks[right]))
+        else:
+            sound = next(decks[0])
+            a, b = (left, sound), (right, sound)
         while a == b:
             b = (right, next(decks[right]))
         originals.append((a, b))

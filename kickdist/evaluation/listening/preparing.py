@@ -1,22 +1,22 @@
 """From models and folders to a study, whose sounds differ in nothing but how they sound."""
 
-import itertools
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kickdist.audio import Audio
+from kickdist.audio import RATE, Audio
 from kickdist.audio.finding import find_audio
 from kickdist.audio.loudness import at_loudness, momentary_lufs
 from kickdist.audio.reading import read
-from kickdist.audio.shaping import one_shot
+from kickdist.audio.shaping import one_shot, onset, without_padding
 from kickdist.audio.writing import write_wav
 from kickdist.errors import KickdistError
-from kickdist.evaluation.listening.design import SOUNDS_RANGE, Design
+from kickdist.evaluation.listening.design import REFERENCE, SECONDS_RANGE, SOUNDS_RANGE, Design
 from kickdist.evaluation.listening.study import (
     MANIFEST,
     SOUNDS,
@@ -28,17 +28,55 @@ from kickdist.evaluation.listening.study import (
     write_stored,
 )
 from kickdist.files import PARTIAL_SUFFIX, exclusive
-from kickdist.inference.finishing import finish
+from kickdist.inference.finishing import FADE_SECONDS, finish
 from kickdist.metrics.quality import quality
 from kickdist.reports.tables import printable
+
+if TYPE_CHECKING:
+    from kickdist.inference.model import Model
 
 log = logging.getLogger(__name__)
 
 LOUDEST_LUFS = -18.0
 """A test is never louder than this, however dense its sounds."""
+MOST_SAMPLES = SECONDS_RANGE[1] * RATE
+FEW_SOUNDS = "Only %d sounds from %s: a listener will meet some in several pairs."
 
-Stream = Iterator[tuple[str, Audio]]
-"""Sounds, each after its origin."""
+Sounds = dict[str, Audio]
+"""By origin."""
+
+
+class Folder:
+    """A source of sound files. An origin is a path within it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.origins = [file.relative_to(path).as_posix() for file in find_audio(path)]
+        self._by_stem = {Path(origin).with_suffix(""): origin for origin in self.origins}
+
+    def namesake(self, origin: str) -> str:
+        """The origin here that differs from `origin` at most in its ending, or else an empty text."""
+        return origin if origin in self.origins else self._by_stem.get(Path(origin).with_suffix(""), "")
+
+    def read(self, origin: str) -> Audio:
+        audio = read(self.path / origin)
+        return audio[onset(audio) :][: MOST_SAMPLES + 1].copy()  # one more, so that a cut is still faded
+
+    def draw(self, origins: Sequence[str], design: Design) -> Sounds:
+        """As many of `origins` as the design asks for, at random. Unreadable ones are passed over."""
+        sounds: Sounds = {}
+        for index in np.random.default_rng(design.seed).permutation(len(origins)):
+            try:
+                sounds[origins[index]] = self.read(origins[index])
+            except KickdistError as error:
+                log.warning("Skipped: %s", error)
+            if len(sounds) == design.sounds:
+                break
+        if len(sounds) < SOUNDS_RANGE[0]:
+            raise KickdistError(
+                f"Too few usable sounds in {self.path}: found {len(sounds)}, need at least {SOUNDS_RANGE[0]}."
+            )
+        return sounds
 
 
 def open_or_prepare(folder: Path, options: Mapping[str, object]) -> Study:
@@ -61,18 +99,34 @@ def prepare(folder: Path, design: Design) -> Study:
     if any(folder.glob("[!.]*")):
         raise KickdistError(f"{folder} holds other files. Choose a new or empty folder for --out.")
     # Every source is opened before any is read, so that a mistake shows at once.
-    checksums, streams = zip(*(_open(source, design) for source in design.sources), strict=True)
+    sources = [_open(source) for source in design.sources]
+    models = {place: source for place, source in enumerate(sources) if not isinstance(source, Folder)}
+    names = dict(enumerate(short_names(design.sources))) | {REFERENCE: "reference"}
     with exclusive(folder), TemporaryDirectory(PARTIAL_SUFFIX, ".", folder) as temporary:
-        sets = [_gather(*each, design) for each in zip(design.sources, streams, strict=True)]
+        sets = _gather(sources, design)
+        length = _common_length(design, list(models.values()), sets.values())
+        # Real sounds are finished as a model's are, so that no onset, length or offset gives them away.
+        for sounds in sets.values():
+            sounds.update((origin, finish(one_shot(audio, length))) for origin, audio in sounds.items())
         # Of two like sounds, listeners prefer the louder. All peak alike, so the quietest sets the level.
-        lufs = min(LOUDEST_LUFS, *(momentary_lufs(audio) for sounds in sets for audio in sounds.values()))
-        partial, conditions = Path(temporary, SOUNDS), []
-        for place, (name, sounds) in enumerate(zip(short_names(design.sources), sets, strict=True)):
+        lufs = min(
+            LOUDEST_LUFS, *(momentary_lufs(each) for sounds in sets.values() for each in sounds.values())
+        )
+        partial, conditions = Path(temporary, SOUNDS), {}
+        for place, sounds in sets.items():
             for index, audio in enumerate(sounds.values()):
                 write_wav(sound_file(partial, (place, index)), at_loudness(audio, lufs))
             scored = tuple(Sound(origin=origin, q=quality(audio).q) for origin, audio in sounds.items())
-            conditions.append(Condition(name=name, checksum=checksums[place], sounds=scored))
-        manifest = Manifest(design=design, lufs=lufs, conditions=tuple(conditions))
+            checksum = models[place].checksum if place in models else None
+            conditions[place] = Condition(name=names[place], checksum=checksum, sounds=scored)
+        reference = conditions.pop(REFERENCE, None)
+        manifest = Manifest(
+            design=design,
+            lufs=lufs,
+            conditions=tuple(conditions.values()),
+            length=length,
+            reference=reference,
+        )
         partial.rename(folder / SOUNDS)
         write_stored(folder / MANIFEST, manifest)
     return Study(folder, manifest)
@@ -91,39 +145,62 @@ def short_names(sources: Sequence[str]) -> list[str]:
     return [printable(name) for name in map(shortest, sources, paths)]
 
 
-def _open(source: str, design: Design) -> tuple[str | None, Stream]:
+def _open(source: str) -> "Folder | Model":
     from kickdist.inference.loading import is_audio_folder, load  # A study that exists needs no torch.
 
-    if is_audio_folder(source):
-        paths = find_audio(Path(source))
-        shuffled = [paths[index] for index in np.random.default_rng(design.seed).permutation(len(paths))]
-        return None, _read_each(Path(source), shuffled)
-    model = load(source)
-    sounds = model.sounds(model.request(design.seed), design.sounds)
-    return model.checksum, ((f"seed {sound.request.seed}", sound.audio) for sound in sounds)
+    return Folder(Path(source)) if is_audio_folder(source) else load(source)
 
 
-def _read_each(folder: Path, paths: Sequence[Path]) -> Stream:
-    for path in paths:
-        try:
-            audio = read(path)
-        except KickdistError as error:
-            log.warning("Skipped: %s", error)
+def _gather(sources: Sequence["Folder | Model"], design: Design) -> dict[int, Sounds]:
+    """The sounds of each condition, as they come."""
+    references = (
+        None if design.reference is None else _references(Folder(Path(design.reference)), sources, design)
+    )
+    sets = {} if references is None else {REFERENCE: references}
+    for place, (name, source) in enumerate(zip(design.sources, sources, strict=True)):
+        log.info("Preparing %s.", name)
+        if references is not None:
+            sets[place] = {origin: _version(source, origin, audio) for origin, audio in references.items()}
+        elif isinstance(source, Folder):
+            sets[place] = source.draw(source.origins, design)
         else:
-            yield path.relative_to(folder).as_posix(), audio
+            made = source.sounds(source.request(design.seed), design.sounds)
+            sets[place] = {f"seed {sound.request.seed}": sound.audio for sound in made}
+        places = [each for comparison in design.comparisons() for each in comparison]
+        if references is None and len(sets[place]) < 2 * design.pairs * places.count(place) / len(places):
+            log.warning(FEW_SOUNDS, len(sets[place]), name)
+    return sets
 
 
-def _gather(source: str, stream: Stream, design: Design) -> dict[str, Audio]:
-    """Real sounds are finished as a model's are, so that no onset, length or offset gives them away."""
-    log.info("Preparing %s.", source)
-    sounds = {origin: finish(one_shot(audio)) for origin, audio in itertools.islice(stream, design.sounds)}
-    if len(sounds) < SOUNDS_RANGE[0]:
-        raise KickdistError(
-            f"Too few usable sounds in {source}: found {len(sounds)}, need at least {SOUNDS_RANGE[0]}."
-        )
-    places = [place for comparison in design.comparisons() for place in comparison]
-    if len(sounds) < 2 * design.pairs * places.count(design.sources.index(source)) / len(places):
-        log.warning(
-            "Only %d sounds from %s: a listener will meet some in several pairs.", len(sounds), source
-        )
+def _references(folder: Folder, sources: Sequence["Folder | Model"], design: Design) -> Sounds:
+    """Sounds of `folder` of which every other folder has a version."""
+    origins = folder.origins
+    for source in sources:
+        if isinstance(source, Folder):
+            origins = [origin for origin in origins if source.namesake(origin)]
+            if len(origins) < SOUNDS_RANGE[0] <= len(folder.origins):
+                raise KickdistError(
+                    f"Too few files in {source.path} are named as in {folder.path} and the other folders. "
+                    "With --reference, a folder must hold versions of its sounds, under the same names."
+                )
+    sounds = folder.draw(origins, design)
+    if len(sounds) < design.pairs:
+        log.warning(FEW_SOUNDS, len(sounds), folder.path)
     return sounds
+
+
+def _version(source: "Folder | Model", origin: str, reference: Audio) -> Audio:
+    """A folder's file of the same name, or a model's reconstruction."""
+    if isinstance(source, Folder):
+        return source.read(source.namesake(origin))
+    return source.sound(source.request(0, source=source.invert(reference))).audio
+
+
+def _common_length(design: Design, models: Sequence["Model"], sets: Iterable[Sounds]) -> int:
+    """Shorter sounds are padded to it, so that the page cannot show which ends first."""
+    if design.seconds is not None:
+        return round(design.seconds * RATE)
+    if models:
+        return max(model.synth.length for model in models)
+    longest = max(len(without_padding(audio)) for sounds in sets for audio in sounds.values())
+    return min(longest + round(FADE_SECONDS * RATE), MOST_SAMPLES)

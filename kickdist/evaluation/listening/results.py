@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import NamedTuple
 
+from kickdist.audio import RATE
 from kickdist.evaluation.listening.design import Stimulus
 from kickdist.evaluation.listening.proportions import Proportion, proportion_of
 from kickdist.evaluation.listening.study import Listener, Study
@@ -73,6 +74,19 @@ class Results:
             if gap and delta_q in (None, DELTA_Q_RANGES[bisect_left(DELTA_Q_EDGES, abs(gap)) - 1])
         )
 
+    def noticed_repeats(self) -> Proportion | None:
+        """The share of listeners who noticed that pairs came again, among those who said."""
+        return _yeses({listener.number: listener.noticed_repeats for listener in self.counted})
+
+    def changed_mind(self) -> Proportion | None:
+        """Among those who noticed, the share who knowingly chose otherwise."""
+        return _yeses({listener.number: listener.changed_mind for listener in self.counted})
+
+    def consistency_if(self, noticed: bool) -> Proportion | None:
+        """Of those who did, or did not, notice the repeats. One who noticed may answer from memory."""
+        listeners = [listener for listener in self.counted if listener.noticed_repeats is noticed]
+        return self.consistency(*listeners) if listeners else None
+
     def rows(self) -> list[dict[str, object]]:
         names = [condition.name for condition in self.study.manifest.conditions]
         figures = [
@@ -84,12 +98,20 @@ class Results:
             ("agreement", "all", None, self.agreement()),
             *(("agreement", span, None, self.agreement(span)) for span in DELTA_Q_RANGES),
             ("side", "A", "B", self.first_side()),
+            ("noticed repeats", "listeners", None, self.noticed_repeats()),
+            ("changed mind", "noticed", None, self.changed_mind()),
+            ("consistency", "noticed", None, self.consistency_if(noticed=True)),
+            ("consistency", "did not notice", None, self.consistency_if(noticed=False)),
         ]
         return [
             {"measure": measure, "of": of, "over": over, **asdict(share)}
             for measure, of, over, share in figures
             if share
         ]
+
+
+def _yeses(answers: dict[int, bool | None]) -> Proportion | None:
+    return proportion_of((listener, answer) for listener, answer in answers.items() if answer is not None)
 
 
 def _repeats(listener: Listener) -> Iterator[tuple[int, bool]]:
@@ -110,5 +132,6 @@ def write_report(results: Results) -> Path:
         ranges=DELTA_Q_RANGES,
         mean_q=[fmean(sound.q for sound in condition.sounds) for condition in manifest.conditions],
         median=median,
+        seconds=manifest.length / RATE,
     )
     return folder / REPORT

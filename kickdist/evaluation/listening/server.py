@@ -50,6 +50,8 @@ class TrialResponse(Settings):
 
 class Questionnaire(Settings):
     text: str = Field(max_length=MAX_COMMENT)
+    noticed_repeats: bool | None = None
+    changed_mind: bool | None = None
 
 
 Body = TypeVar("Body", bound=Settings)
@@ -125,14 +127,17 @@ class Handler(BaseHTTPRequestHandler):
                 return _json(sessions.start(self._body(Registration).name.strip()))
             case "GET", ["listeners", token]:
                 return _json(sessions.progress(token))
-            case "GET", ["listeners", token, "pairs", pair, "a" | "b" as side] if _is_count(pair):
-                return WAV, sessions.sound(token, int(pair), "a" if side == "a" else "b")
+            case "GET", ["listeners", token, "pairs", pair, role] if _is_count(pair):
+                return WAV, sessions.sound(token, int(pair), role)
             case "POST", ["listeners", token, "answers"]:
                 response = self._body(TrialResponse)
                 answer = Answer(choice=response.choice, seconds=round(response.seconds, 1))
                 return _json(sessions.answer(token, response.pair, answer))
             case "POST", ["listeners", token, "comment"]:
-                return _json(sessions.comment(token, self._body(Questionnaire).text.strip()))
+                form = self._body(Questionnaire)
+                return _json(
+                    sessions.debrief(token, form.text.strip(), form.noticed_repeats, form.changed_mind)
+                )
         raise NotFound("There is no such page.")
 
     def _check_host(self) -> None:
@@ -161,13 +166,14 @@ class Handler(BaseHTTPRequestHandler):
 def _page(study: Study) -> bytes:
     """Not on base.html, which is for files: it lets a page fetch nothing."""
     loader = FileSystemLoader([TEMPLATES, page.TEMPLATES])
-    template = Environment(loader=loader, autoescape=True, undefined=StrictUndefined).get_template(
-        "test.html"
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    text = environment.get_template("test.html").render(
+        question=study.manifest.design.question,
+        has_reference=study.manifest.reference is not None,
+        max_name=MAX_NAME,
+        max_comment=MAX_COMMENT,
     )
-    question = study.manifest.design.question
-    return template.render(question=question, max_name=MAX_NAME, max_comment=MAX_COMMENT).encode(
-        errors="replace"
-    )
+    return text.encode(errors="replace")
 
 
 def _json(content: Progress) -> tuple[str, bytes]:

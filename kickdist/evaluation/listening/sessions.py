@@ -7,11 +7,11 @@ import threading
 import numpy as np
 import soundfile
 
-from kickdist.audio import LENGTH, RATE, Audio
+from kickdist.audio import RATE, Audio
 from kickdist.audio.loudness import at_loudness
 from kickdist.audio.writing import wav_bytes
 from kickdist.errors import KickdistError
-from kickdist.evaluation.listening.design import Side, draw_trials
+from kickdist.evaluation.listening.design import REFERENCE, draw_trials
 from kickdist.evaluation.listening.study import SOUNDS, Answer, Listener, Study, sound_file
 from kickdist.inference.finishing import finish
 
@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 MAX_LISTENERS = 9999
 NOISE_LEVEL = 1e-6
 """-120 dBFS. Fresh noise hides where a short file was padded with zeros, and that a pair is a repeat."""
+LEVEL_SOUND_SECONDS = 0.75
 
 Progress = dict[str, str | int | bool]
 
@@ -71,21 +72,32 @@ class Sessions:
                     log.info("Listener %d has finished.", listener.number)
         return self.progress(token)
 
-    def comment(self, token: str, text: str) -> Progress:
+    def debrief(self, token: str, comment: str, noticed: bool | None, changed: bool | None) -> Progress:
+        """Keep the answers to the closing questions."""
+        answers = {
+            "comment": comment,
+            "noticed_repeats": noticed,
+            "changed_mind": changed if noticed else None,
+        }
         with self._lock:
-            self._save(self._find(token).model_copy(update={"comment": text}))
+            self._save(self._find(token).model_copy(update=answers))
         return self.progress(token)
 
-    def sound(self, token: str, pair: int, side: Side) -> bytes:
-        """A WAV file of one size and header for every sound."""
-        trial = self._find(token, pair).trials[pair]
-        path = sound_file(self._study.folder / SOUNDS, trial.a if side == "a" else trial.b)
+    def sound(self, token: str, pair: int, role: str) -> bytes:
+        """A pair's `a`, `b` or `reference`, as a WAV file of one size and header for every sound."""
+        trial, manifest = self._find(token, pair).trials[pair], self._study.manifest
+        stimuli = {"a": trial.a, "b": trial.b}
+        if manifest.reference:
+            stimuli["reference"] = (REFERENCE, trial.a[1])
+        if role not in stimuli:
+            raise NotFound("That pair has no such sound.")
+        path = sound_file(self._study.folder / SOUNDS, stimuli[role])
         try:
             with path.open("rb") as file:
-                audio = soundfile.read(file, LENGTH, fill_value=0)[0]
+                audio = soundfile.read(file, manifest.length, fill_value=0)[0]
         except (OSError, soundfile.SoundFileError) as error:
             raise KickdistError(f"{path} is missing or damaged. Restore it.") from error
-        return wav_bytes(audio + np.random.default_rng().normal(0, NOISE_LEVEL, LENGTH))
+        return wav_bytes(audio + np.random.default_rng().normal(0, NOISE_LEVEL, manifest.length))
 
     def level_sound(self) -> bytes:
         """A sound of no condition, as loud as they are, to set the volume by."""
@@ -105,6 +117,6 @@ class Sessions:
 
 
 def _plain_kick() -> Audio:
-    time = np.arange(LENGTH) / RATE
+    time = np.arange(0, LEVEL_SOUND_SECONDS, 1 / RATE)
     hertz = 55 + 200 * np.exp(-time / 0.025)
     return finish(np.sin(2 * np.pi * np.cumsum(hertz) / RATE) * np.exp(-time / 0.15))

@@ -12,7 +12,9 @@ from kickdist.errors import KickdistError
 from kickdist.evaluation.listening.design import Design, Side, Stimulus, Trial
 from kickdist.files import write_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added the length, the reference and the questions on repeats."""
+VERSION_1_LENGTH = 32768
 MANIFEST = "study.json"
 SOUNDS = "sounds"
 LISTENERS = "listeners"
@@ -39,6 +41,9 @@ class Manifest(Versioned):
     design: Design
     lufs: float
     conditions: tuple[Condition, ...]
+    length: int = VERSION_1_LENGTH
+    """Samples in every sound."""
+    reference: Condition | None = None
 
 
 class Answer(Settings):
@@ -55,6 +60,10 @@ class Listener(Versioned):
     answers: tuple[Answer, ...] = ()
     """To the first trials, in their order."""
     comment: str | None = None
+    """What they listened for. None until they have sent the closing questions, which are all optional."""
+    noticed_repeats: bool | None = None
+    changed_mind: bool | None = None
+    """Whether they knowingly chose otherwise in a repeat. Only those who noticed any are asked."""
 
     @property
     def finished(self) -> bool:
@@ -110,7 +119,7 @@ def sound_file(sounds: Path, stimulus: Stimulus) -> Path:
 
 
 def write_stored(path: Path, stored: Versioned) -> None:
-    write_file(path, json.dumps(stored.model_dump()) + "\n")
+    write_file(path, json.dumps(stored.model_dump() | {"format_version": FORMAT_VERSION}) + "\n")
 
 
 Kind = TypeVar("Kind", bound=Versioned)

@@ -1,7 +1,8 @@
 // The server keeps all state. The browser remembers only a token, and is told only how far it has come.
 
 const SIDES = ["a", "b"];
-const PLAY_KEYS = { a: "a", 1: "a", b: "b", 2: "b" };
+const SOUNDS = document.querySelector("#side-reference") ? [...SIDES, "reference"] : SIDES;
+const PLAY_KEYS = { a: "a", 1: "a", b: "b", 2: "b", r: SOUNDS[2] };
 const CHOICE_KEYS = { ArrowLeft: "a", ArrowRight: "b" };
 const RATE = 44100;
 const FADE_SECONDS = 0.005; // of a sound that another cuts off, which would else click
@@ -107,9 +108,10 @@ async function advance() {
     pair = null;
     return commented ? show("thanks", "#thanks h1") : show("closing", "#comment");
   }
-  const [a, b] = await Promise.all(SIDES.map((side) => fetchSound(mine(`pairs/${answered}/${side}`))));
+  const fetched = SOUNDS.map(async (name) => [name, await fetchSound(mine(`pairs/${answered}/${name}`))]);
+  const sounds = Object.fromEntries(await Promise.all(fetched));
   voice?.cut();
-  pair = { index: answered, sounds: { a, b }, heard: new Set(), since: performance.now() };
+  pair = { index: answered, sounds, heard: new Set(), since: performance.now() };
   $("#response").reset();
   $("#place").textContent = `Pair ${answered + 1} of ${pairs}`;
   Object.assign($("#progress"), { max: pairs, value: answered });
@@ -120,18 +122,16 @@ async function advance() {
 const chosen = () => SIDES.find((side) => radio(side).checked);
 
 function draw() {
-  const ready = pair.heard.size === SIDES.length;
-  for (const side of SIDES) {
-    $(`#side-${side}`).classList.toggle("heard", pair.heard.has(side));
-    radio(side).disabled = !ready;
-  }
+  const ready = pair.heard.size === SOUNDS.length;
+  for (const name of SOUNDS) $(`#side-${name}`).classList.toggle("heard", pair.heard.has(name));
+  for (const side of SIDES) radio(side).disabled = !ready;
   $("#next").disabled = !chosen();
-  $("#hint").textContent = !ready ? "Play both sounds." : chosen() ? "" : "Choose one, or play them again.";
+  $("#hint").textContent = !ready ? "Play each sound." : chosen() ? "" : "Choose one, or play them again.";
 }
 
-function play(side) {
-  sound(pair.sounds[side], $(`#side-${side}`));
-  pair.heard.add(side);
+function play(name) {
+  sound(pair.sounds[name], $(`#side-${name}`));
+  pair.heard.add(name);
   draw();
 }
 
@@ -162,8 +162,10 @@ onSubmit("#response", async () => {
   await advance();
 });
 onSubmit("#questionnaire", async () => {
-  progress = await ask(mine("comment"), { text: $("#comment").value });
-  $("#comment").value = "";
+  const said = (name) => ({ yes: true, no: false })[$("#questionnaire").elements[name].value];
+  const answers = { text: $("#comment").value, noticed_repeats: said("noticed"), changed_mind: said("changed") };
+  progress = await ask(mine("comment"), answers);
+  $("#questionnaire").reset();
   await advance();
 });
 $("#response").onchange = draw;
@@ -173,7 +175,7 @@ $("#another").onclick = () => {
   stored("");
   attempt(welcome);
 };
-for (const side of SIDES) $(`#side-${side} .play`).onclick = () => play(side);
+for (const name of SOUNDS) $(`#side-${name} .play`).onclick = () => play(name);
 
 addEventListener("keydown", (event) => {
   if (!pair || event.ctrlKey || event.metaKey || event.altKey) return;
