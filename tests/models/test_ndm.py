@@ -59,6 +59,7 @@ def test_full_has_the_published_shapes():
         codes = autoencoder.encode(torch.ones(2, 512, FRAMES), classes)
         assert (codes.shape, autoencoder.decode(codes, classes).shape) == ((2, 64), (2, 512, FRAMES))
     assert (config.model.rate, config.model.heads, config.train.batch_size) == (22050, 8, 11 * 64)
+    assert (config.error_weight, config.objective.mmd_weight) == (704, 10)
 
 
 def test_each_class_has_its_own_batch_norm():
@@ -88,13 +89,13 @@ def test_a_batch_holds_the_classes_in_equal_shares(drums):
 
 @pytest.mark.parametrize("carriers", [False, True])
 def test_the_inverter_has_no_biases_and_keeps_silence(carriers):
-    inverter = Inverter(NdmSettings(bands=32, head_width=4, carriers=carriers), OneShotMel(22050, 32))
+    inverter = Inverter(NdmSettings(bands=32, head_width=4, carriers=carriers), OneShotMel(22050, 32, LENGTH))
     assert not [name for name, _ in inverter.named_parameters() if "bias" in name]
     assert inverter.generate(torch.zeros(1, 32, FRAMES), FIRST_OFFSET).abs().max() < 1e-6
 
 
 def test_carriers_and_griffin_lim_give_back_a_kicks_spectrogram(two_kicks):
-    mel = OneShotMel(RATE, 128)
+    mel = OneShotMel(RATE, 128, LENGTH)
     wanted = mel(torch.from_numpy(two_kicks.take([0])))
     carriers = Inverter(NdmSettings(rate=RATE, bands=128, head_width=4, carriers=True), mel).carriers
     assert spectral_convergence(mel(carriers(wanted, torch.zeros(1, 8, 512), FIRST_OFFSET)), wanted) < 0.4
@@ -116,6 +117,17 @@ def test_each_stage_fits_a_tiny_corpus(two_kicks, stage, figure):
     _, figures = trained(tiny(None, None, "ndm", **settings), two_kicks, [stage] * 60)
     losses = [each[figure] for each in figures]
     assert np.mean(losses[-5:]) < 0.7 * np.mean(losses[:5])
+
+
+@pytest.mark.parametrize(("reduction", "weight"), [("mean", 1), ("sum", 8)])
+def test_the_error_is_summed_over_the_whole_batch_however_it_is_split(two_kicks, reduction, weight):
+    settings = {"objective.reduction": reduction, "objective.mmd_weight": 10, "objective.peak_weight": 0}
+    losses = []
+    for passes in (1, 2):
+        torch.manual_seed(0)
+        _, (step,) = trained(tiny(None, None, "ndm", train__accumulate=passes, **settings), two_kicks, [0])
+        losses += [step["autoencoder_loss"], weight * step["reconstruction"] + 10 * step["mmd"]]
+    assert losses == pytest.approx([losses[0]] * 4, rel=1e-4)
 
 
 def test_the_controls_are_class_pad_fine_and_range(model):

@@ -39,7 +39,7 @@ class NdmSynth(LatentSynth):
         super().__init__()
         settings, count = config.model, max(len(classes), 1)
         self.classes, self.latent_size = Classes(classes), settings.latent_size
-        self.mel = OneShotMel(settings.rate, settings.bands)
+        self.mel = OneShotMel(settings.rate, settings.bands, config.length)
         self.autoencoder = Autoencoder(settings, count, config.objective.group)
         self.inverter = Inverter(settings, self.mel)
         self.atlas = ClassPca(count, settings.latent_size)

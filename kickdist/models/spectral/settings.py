@@ -1,6 +1,6 @@
 """The settings of SpecGAN and the progressive GAN. The defaults are those of size `full`."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
@@ -11,10 +11,12 @@ from kickdist.nn.wasserstein import WassersteinSettings
 
 Widths = tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt, PositiveInt]
 LAST_STAGE = 4
-"""Both GANs work at five resolutions."""
+"""The GANs work at five resolutions."""
 
 
 class ImageSettings(Settings):
+    length: ClassVar[int] = LENGTH
+    """Samples in a sound. It is fixed, so that the frames halve at every stage."""
     fft_size: int = Field(1024, ge=128, le=8192)
     """Samples in a frame of the STFT."""
     hop: int = Field(256, ge=32, le=1024)
@@ -38,7 +40,7 @@ class ImageSettings(Settings):
 
     @property
     def frames(self) -> int:
-        return LENGTH // self.hop
+        return self.length // self.hop
 
 
 class SpecGanSettings(ImageSettings):

@@ -26,7 +26,7 @@ class SpectralSynth(LatentSynth):
 
     def __init__(self, config: SpecGanConfig | PganConfig, classes: Sequence[str] = ()) -> None:
         super().__init__()
-        self.latent_size = config.model.latent_size
+        self.length, self.latent_size = config.model.length, config.model.latent_size
         if isinstance(config, SpecGanConfig):
             self.representation = Magnitude(config.model)
             self.grid = Grid(config.model, self.representation.channels)

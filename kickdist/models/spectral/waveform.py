@@ -28,7 +28,7 @@ class WaveformGrid(Grid):
     def __init__(self, settings: PganSettings) -> None:
         super().__init__(settings, Waveform.channels)
         self.flat, self.channels = True, settings.hop if settings.bins_as_channels else 1
-        self._frames = settings.frames * settings.hop // self.channels
+        self._frames = settings.length // self.channels
 
     def label(self, halvings: int) -> str:
         return f"{RATE >> halvings} Hz"

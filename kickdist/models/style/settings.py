@@ -27,8 +27,8 @@ class StyleSettings(Settings):
 class WaveformSettings(Settings):
     latent_size: PositiveInt = 128
     """Numbers in a latent vector, z."""
-    blocks: int = Field(9, ge=1, le=10)
-    """Each doubles the length: nine make 16,384 samples, and ten fill a whole sound."""
+    blocks: int = Field(9, ge=1, le=14)
+    """Each doubles the length: nine make 16,384 samples, ten fill 0.74 s, and fourteen 8 s."""
     channels: PositiveInt = 2048
     """Of the constant input. Each block has half as many as the one before."""
     least_channels: PositiveInt = 4
