@@ -5,13 +5,11 @@ from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from kickdist.audio.finding import find_audio
 from kickdist.audio.reading import read
 from kickdist.audio.shaping import fit_length, normalise
 from kickdist.errors import KickdistError
-from kickdist.files import write_file
+from kickdist.files import locked, write_file
 from kickdist.inference.finishing import PEAK
 from kickdist.reports.page import write_page
 from kickdist.reports.tables import print_rows
@@ -26,7 +24,7 @@ TEMPLATE = Path(__file__).with_name("table.html")
 
 def write_table(folder: ComparisonFolder) -> None:
     """Entries end side by side, so the lock keeps an older table from replacing a newer one."""
-    with FileLock(folder.path / ".table.lock"):
+    with locked(folder.path / ".table.lock"):
         plan, rows = folder.plan(), table_rows(folder)
         with redirect_stdout(io.StringIO()) as text:
             print_rows(rows, "csv")
