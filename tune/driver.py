@@ -1,20 +1,26 @@
-"""A search from start to end, on this machine or as the first task of a Slurm job."""
+"""A search from start to end. Ray Tune places its trials on the cluster and carries their results."""
 
 import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
+import ray
 import torch
+from ray import tune
+from ray.tune.experiment import Trial as RayTrial
+from ray.tune.schedulers import FIFOScheduler
+from ray.tune.search import Searcher
 
+from kickdist.cluster.head import head, scratch_folder
 from kickdist.errors import KickdistError
-from tune.cluster import head, scratch_folder
 from tune.folder import SearchFolder
-from tune.ledger import Ledger
 from tune.plan import Plan
-from tune.resources import Request
+from tune.resources import Request, Share
 from tune.results import equip_best, ranked
-from tune.tuner import run_trials
+from tune.state import SearchState
+from tune.training import train_on_ray
 
 log = logging.getLogger("kickdist.search")
 
@@ -25,16 +31,16 @@ def drive(plan: Plan, out: Path, trials: int, request: Request, start_ray: Start
     """Start, resume or extend the search until it has `trials` trials. False if a signal stopped it short."""
     folder = SearchFolder(out)
     with folder.claimed(plan.identity()):
-        ledger = Ledger(plan, folder, trials)
+        state = SearchState(plan, folder, trials)
         log.info("%s", plan)
-        if ledger.remaining:
+        if state.remaining:
             with scratch_folder() as scratch, start_ray(scratch):
-                run_trials(ledger, request, scratch)
-        ledger.publish()
-        if not ledger.complete:
+                run_trials(state, request, scratch)
+        state.publish()
+        if not state.complete:
             log.info("Stopped. Run the same command again to resume.")
             return False
-        best = ranked(ledger.trials.values())[0]
+        best = ranked(state.trials.values())[0]
         if not best.result:
             raise KickdistError(f"Every trial diverged or failed. {folder.leaderboard} says why.")
         equip_best(folder, best, "cuda" if request.gpus != 0 and torch.cuda.is_available() else "cpu")
@@ -46,3 +52,95 @@ def drive(plan: Plan, out: Path, trials: int, request: Request, start_ray: Start
     )
     log.info("Make sounds with: kickdist generate %s --out kicks", folder.path)
     return True
+
+
+def run_trials(state: SearchState, request: Request, scratch: Path) -> None:
+    """Run what remains of the search on the Ray that this process is connected to."""
+    nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+    share = request.share(gpus_present=any("GPU" in node for node in nodes))
+    slots = min(share.slots(nodes), request.parallel or state.remaining, state.remaining)
+    log.info(
+        "%d trial(s) to run on %d node(s), %d at a time, each with %s.",
+        *(state.remaining, len(nodes), slots, share),
+    )
+    tune.Tuner(
+        tune.with_resources(train_on_ray, {"cpu": share.cpus, "gpu": share.gpus}),
+        tune_config=tune.TuneConfig(
+            search_alg=StateSearcher(state, share),
+            scheduler=RungScheduler(state),
+            num_samples=state.remaining,
+            max_concurrent_trials=slots,
+            reuse_actors=True,
+        ),
+        run_config=tune.RunConfig(
+            name="search",
+            storage_path=str(scratch),
+            stop=FatalErrorStopper(state),
+            callbacks=[FailureCallback(state)],
+            verbose=0,
+        ),
+    ).fit()
+    if state.fatal:
+        raise state.fatal
+
+
+class StateSearcher(Searcher):
+    def __init__(self, state: SearchState, share: Share) -> None:
+        super().__init__()
+        self._state, self._share = state, share
+
+    def suggest(self, trial_id: str) -> Any:
+        state = self._state
+        while not state.fatal and (trial := state.next_trial()):
+            try:
+                config = state.plan.config(trial.point)
+            except KickdistError as error:  # values that are valid one by one, but not together
+                state.on_result(trial.number, {"status": "failed", "note": str(error)})
+                continue
+            settings = config.model_dump(mode="json") | {"out": str(state.folder.run(trial).path)}
+            return {"number": trial.number, "settings": settings, "share": self._share}
+        return Searcher.FINISHED
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        """The scheduler has passed on the last result already."""
+
+    def save(self, checkpoint_path: str) -> None:
+        """Tune wants a file, though the search folder holds all the state."""
+        Path(checkpoint_path).touch()
+
+
+class RungScheduler(FIFOScheduler):
+    def __init__(self, state: SearchState) -> None:
+        super().__init__()
+        self._state = state
+
+    def on_trial_result(self, tune_controller: Any, trial: RayTrial, result: dict[str, Any]) -> str:
+        try:
+            return self.CONTINUE if self._state.on_result(trial.config["number"], result) else self.STOP
+        except KickdistError as error:  # such as a full disk, which Tune would bury in a traceback
+            self._state.fatal = error
+            return self.STOP
+
+
+class FailureCallback(tune.Callback):
+    """Reports a trial that crashed or was killed."""
+
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+
+    def on_trial_error(self, iteration: int, trials: list[RayTrial], trial: RayTrial, **info: Any) -> None:
+        error = trial.get_error()
+        cause = getattr(error, "cause", error)
+        note = f"{type(cause).__name__}: {cause}".splitlines()[0]
+        self._state.on_result(trial.config["number"], {"status": "failed", "note": note})
+
+
+class FatalErrorStopper(tune.Stopper):
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        return False
+
+    def stop_all(self) -> bool:
+        return self._state.fatal is not None

@@ -12,9 +12,8 @@ from kickdist.errors import KickdistError
 from kickdist.models.presets import resolve
 from kickdist.training.run_folder import MAY_CHANGE
 from tune.rungs import place_rungs, settled
-from tune.space import Point, applies, default_space, settings_of, show
+from tune.space import Point, Stages, applies, default_space, settings_of, show
 from tune.space_file import read_space
-from tune.stages import Stages
 
 TIMING = ("preset", "size", "train.steps", "train.minutes")
 """Besides the schedule's own settings, these decide when a run has settled."""

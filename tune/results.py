@@ -4,16 +4,24 @@ import csv
 import io
 import math
 import shutil
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
+from kickdist.audio import Audio
+from kickdist.audio.decoding import UnreadableAudio, decode
+from kickdist.audio.reading import file_content
 from kickdist.files import replacing, write_file
 from kickdist.inference.equipping import add_controls
+from kickdist.reports.page import write_page
 from kickdist.reports.tables import FORMULA_STARTS, printable
+from tune import plots
 from tune.folder import SearchFolder, Trial
 from tune.plan import Plan
-from tune.report import write_report
 from tune.space import show
+
+TEMPLATE = Path(__file__).with_name("report.html")
 
 
 def publish(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
@@ -47,6 +55,37 @@ def ranked(trials: Iterable[Trial]) -> list[Trial]:
         return trial.status != "finished", trial.result.score if trial.result else math.inf, trial.number
 
     return sorted(trials, key=place)
+
+
+def write_report(plan: Plan, folder: SearchFolder, trials: Sequence[Trial]) -> None:
+    """`trials` come best first."""
+    best = trials[0] if trials[0].result else None
+    write_page(
+        folder.report,
+        TEMPLATE,
+        name=folder.path.name,
+        plan=plan,
+        trials=trials,
+        counts=Counter(trial.status for trial in trials),
+        best=best,
+        first=min(trials, key=lambda trial: trial.number),
+        config=plan.config(best.point).toml() if best else "",
+        sounds=_sounds(folder, trials[0]),
+        course=plots.course(trials, plan.rungs),
+        effects=plots.effects(trials, plan.space),
+        show=show,
+    )
+
+
+def _sounds(folder: SearchFolder, trial: Trial) -> list[Audio]:
+    """What the trial's best model made at its evaluation. The report does without them if they are gone."""
+    if not trial.result:
+        return []
+    paths = sorted((folder.run(trial).samples / f"step-{trial.result.step:09d}").glob("*.wav"))
+    try:
+        return [decode(file_content(path), path).channels[0] for path in paths]
+    except UnreadableAudio:
+        return []
 
 
 def _copy_model(folder: SearchFolder, trial: Trial) -> None:

@@ -1,9 +1,11 @@
-"""Where in a run trials can be compared, and so stopped."""
+"""Early stopping by asynchronous successive halving (ASHA), at rungs where trials can be compared."""
 
 from collections.abc import Iterable, Sequence
+from statistics import median
 
 from kickdist.config import Config
-from tune.stages import Stages
+from tune.folder import Trial
+from tune.space import Stages
 
 DIP = 0.2
 """Share of a phase's last stage allowed for recovering from its start, however short the fade."""
@@ -48,3 +50,10 @@ def place_rungs(settling: Iterable[Sequence[Span]], evaluations: int) -> list[fl
             rungs.append(progress)
             earliest = progress * SPACING
     return rungs
+
+
+def falls(trial: Trial, rung: float, earlier: Iterable[Trial]) -> bool:
+    """Whether `trial` has reached `rung` with a score worse than the median of those that did before it."""
+    scores = [best.score for other in earlier if (best := other.best_by(rung))]
+    best = trial.best_by(rung)
+    return bool(best and scores and best.score > median(scores))

@@ -1,17 +1,19 @@
 """`python -m tune.search`: the command line. Nothing slow is imported until it is needed."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from kickdist.cli import train as flags
-from kickdist.cli.console import new_app, run
+from kickdist.cli.console import new_app, require_extra, run
+from kickdist.cluster.allocation import Allocation
+from kickdist.cluster.head import ray_environment
 from kickdist.config.toml import parse_assignment
 from kickdist.errors import KickdistError
-from tune.cluster import require_extra
-from tune.launch import run_here, run_in_job
+from kickdist.training.signals import report_finished
 from tune.resources import Request
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ def search(
     nodes: Annotated[int | None, typer.Option(min=1, help="Nodes of that job.", show_default="1")] = None,
     gpus_per_node: Annotated[int | None, typer.Option(min=0, help="Its GPUs.", show_default="0")] = None,
     cpus_per_node: Annotated[
-        int | None, typer.Option(min=1, help="Its CPUs.", show_default="enough to fill the GPUs")
+        int | None, typer.Option(min=1, help="Its CPUs.", show_default="enough for the trials and Ray")
     ] = None,
     job_minutes: Annotated[
         int | None, typer.Option(min=5, help="Its time limit, before which it requeues.", show_default="240")
@@ -83,14 +85,36 @@ def search(
     elif out is None:
         raise KickdistError("Name a folder for the search with --out.")
     elif in_job:
-        run_in_job(make_plan, out, trials, request)
+        _run_in_job(make_plan, out, trials, request)
     elif slurm:
         from tune.submission import JobSize, submit
 
         job = JobSize(nodes or 1, cpus_per_node, gpus_per_node or 0, job_minutes or 240, sbatch or ())
         print(submit(make_plan(), out, request, job, sys.argv[1:]))
     else:
-        run_here(make_plan, out, trials, request)
+        _run_here(make_plan(), out, trials, request)
+
+
+def _run_here(plan: "Plan", out: Path, trials: int, request: Request) -> None:
+    with ray_environment(nodes=1):  # Ray reads some of it as it is imported
+        from tune.driver import drive
+
+        drive(plan, out, trials, request)
+
+
+def _run_in_job(make_plan: Callable[[], "Plan"], out: Path, trials: int, request: Request) -> None:
+    """What each node of a Slurm job runs. Only the first needs the plan."""
+    allocation = Allocation.of_this_task(out)
+    with ray_environment(allocation.nodes):
+        if not allocation.leads:
+            allocation.follow()
+            return
+        from tune.driver import drive
+
+        finished = drive(make_plan(), out, trials, request, allocation.lead)
+    allocation.dismiss()  # a search with nothing left to do never invited them
+    if finished:
+        report_finished()
 
 
 def main() -> None:

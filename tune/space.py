@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 from kickdist.config import Config
 from kickdist.config.toml import flatten
-from tune.stages import Stages
+from kickdist.training.fit import build_recipe
+from kickdist.training.schedule import Schedule, phases
 
 Point = dict[str, Any]
 """Values by dotted key, as JSON would hold them."""
@@ -63,6 +64,31 @@ class Range:
 
 
 Space = dict[str, Choice | Range]
+
+
+@dataclass(frozen=True)
+class Stages:
+    """How a run divides into stages and phases, which only its recipe knows."""
+
+    count: int
+    phase_starts: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, config: Config) -> Self:
+        recipe = build_recipe(config, ())
+        return cls(len(recipe.stages), tuple(recipe.phase_starts))
+
+    def schedule(self, config: Config) -> Schedule:
+        return Schedule(config.schedule, self.count, self.phase_starts)
+
+    @property
+    def phases(self) -> list[range]:
+        return phases(self.count, self.phase_starts)
+
+    @property
+    def early(self) -> list[int]:
+        """The stages that grow into another. Without any, there is nothing to fade."""
+        return [stage for phase in self.phases for stage in phase[:-1]]
 
 
 def default_space(config: Config, stages: Stages) -> Space:

@@ -1,4 +1,4 @@
-"""One trial's training, in this process or on several ranks, told as a series of `News`."""
+"""One trial's training, in this process or on several ranks, reported as a series of results."""
 
 import json
 import logging
@@ -21,12 +21,12 @@ from kickdist.training.run_folder import RunFolder
 from tune.resources import Share
 
 LOG = "train.log"
-NEWS_MARK = "news: "
-"""Sets the main rank's news apart from whatever else is printed."""
+RESULT_MARK = "result: "
+"""Sets the main rank's results apart from whatever else is printed."""
 
-News = dict[str, Any]
+Result = dict[str, Any]
 """A trial's `status`, `note` and all its `evaluations` so far."""
-Tell = Callable[[News], object]
+Report = Callable[[Result], object]
 
 
 def train_on_ray(trial: dict[str, Any]) -> None:
@@ -36,34 +36,34 @@ def train_on_ray(trial: dict[str, Any]) -> None:
     train(trial["settings"], trial["share"], tune.report)
 
 
-def train(settings: dict[str, Any], share: Share, tell: Tell) -> None:
-    """Train or resume the run. `tell` hears of each evaluation and of the end, and may raise to stop it."""
+def train(settings: dict[str, Any], share: Share, report: Report) -> None:
+    """Train or resume the run. `report` gets each evaluation and the end, and may raise to stop it."""
     if not share.gpus:
         os.environ["CUDA_VISIBLE_DEVICES"] = ""
     if share.ranks > 1:
-        _launch_ranks(settings, share, tell)
+        _launch_ranks(settings, share, report)
     else:
         torch.set_num_threads(share.cpus)
-        _fit(settings, tell)
+        _fit(settings, report)
 
 
-def _fit(settings: dict[str, Any], tell: Tell) -> None:
+def _fit(settings: dict[str, Any], report: Report) -> None:
     folder = RunFolder(Path(settings["out"]))
 
-    def report(status: str, note: str = "") -> None:
+    def report_status(status: str, note: str = "") -> None:
         evaluations = [record for record in folder.records() if record["kind"] == "evaluation"]
-        tell({"status": status, "note": note, "evaluations": evaluations})
+        report({"status": status, "note": note, "evaluations": evaluations})
 
     try:
         with _logging_to(folder.path / LOG):
-            run = run_training(resolve(settings), lambda _record: report("unfinished"), with_controls=False)
+            run = run_training(resolve(settings), lambda _: report_status("unfinished"), with_controls=False)
     except Diverged as error:
-        report("diverged", error.args[0])
+        report_status("diverged", error.args[0])
     except KickdistError as error:
-        report("failed", str(error))
+        report_status("failed", str(error))
     else:
         if run.finished:
-            report("finished")
+            report_status("finished")
 
 
 @contextmanager
@@ -78,7 +78,7 @@ def _logging_to(path: Path) -> Iterator[None]:
         handler.close()
 
 
-def _launch_ranks(settings: dict[str, Any], share: Share, tell: Tell) -> None:
+def _launch_ranks(settings: dict[str, Any], share: Share, report: Report) -> None:
     """The ranks train for as long as their input is open, so they also stop if this process is killed."""
     torchrun = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr=127.0.0.1"]
     command = [*torchrun, f"--nproc-per-node={share.ranks}", "-m", __name__, json.dumps(settings)]
@@ -89,8 +89,8 @@ def _launch_ranks(settings: dict[str, Any], share: Share, tell: Tell) -> None:
         )
         try:
             for line in launcher.stdout or ():
-                if line.startswith(NEWS_MARK):
-                    tell(json.loads(line.removeprefix(NEWS_MARK)))
+                if line.startswith(RESULT_MARK):
+                    report(json.loads(line.removeprefix(RESULT_MARK)))
         finally:
             launcher.communicate()
     if launcher.returncode:
@@ -102,12 +102,12 @@ def _be_a_rank(settings: dict[str, Any]) -> None:
         os.read(sys.stdin.fileno(), 1)
         os.kill(os.getpid(), signal.SIGTERM)
 
-    def tell(news: News) -> None:
+    def report(result: Result) -> None:
         if os.environ["RANK"] == "0":
-            print(NEWS_MARK + json.dumps(news), flush=True)
+            print(RESULT_MARK + json.dumps(result), flush=True)
 
     threading.Thread(target=stop_when_input_closes, daemon=True).start()
-    _fit(settings, tell)
+    _fit(settings, report)
 
 
 if __name__ == "__main__":

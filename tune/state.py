@@ -4,12 +4,12 @@ import logging
 
 from kickdist.errors import KickdistError
 from tune.folder import SearchFolder, Trial
-from tune.halving import Halving
 from tune.plan import Plan
 from tune.proposals import propose
 from tune.results import drop_checkpoints, publish, ranked
+from tune.rungs import falls
 from tune.space import show
-from tune.training import News
+from tune.training import Result
 
 log = logging.getLogger("kickdist.search")
 
@@ -17,7 +17,7 @@ FAILURES_IN_A_ROW = 3
 """After this many, the cause is unlikely to lie in the trials' own settings."""
 
 
-class Ledger:
+class SearchState:
     """Every change is on disk before it has any effect, so a kill at any moment loses no trial."""
 
     def __init__(self, plan: Plan, folder: SearchFolder, wanted: int) -> None:
@@ -27,7 +27,6 @@ class Ledger:
         self.fatal: KickdistError | None = None
         """Why the search cannot go on."""
         self._waiting = [trial for trial in self.trials.values() if not trial.over]
-        self._halving = Halving(plan.rungs, list(self.trials.values()))
         self._failed_before = {trial.number for trial in self._waiting if trial.status == "failed"}
         self._failures = 0
         self._published = False
@@ -58,12 +57,12 @@ class Ledger:
         log.info("Trial %d %s: %s", trial.number, "resumes" if trial.evaluations else "starts", values)
         return trial
 
-    def hear(self, number: int, news: News) -> bool:
-        """Take in a trial's news, and say whether it goes on."""
+    def on_result(self, number: int, result: Result) -> bool:
+        """Take in what a trial reports, and say whether it goes on."""
         if self.trials[number].status != "unfinished":
             return False
-        trial = Trial.model_validate(self.trials[number].model_dump() | news)
-        if trial.status == "unfinished" and not self._halving.passes(trial):
+        trial = Trial.model_validate(self.trials[number].model_dump() | result)
+        if trial.status == "unfinished" and self._falls(trial):
             trial.status = "stopped"
         self._keep(trial)
         if trial.status != "unfinished":
@@ -81,6 +80,13 @@ class Ledger:
         self.folder.save(trial)
         self.trials[trial.number] = trial
         self._published = False
+
+    def _falls(self, trial: Trial) -> bool:
+        """A trial is judged once at each rung. The first is the baseline, and always runs to its end."""
+        if trial.number == 0 or trial.progress >= 1:
+            return False
+        ahead = [rung for rung in self.plan.rungs if not self.trials[trial.number].best_by(rung)]
+        return any(falls(trial, rung, self.trials.values()) for rung in ahead)
 
     def _is_hopeless(self, failed: Trial) -> bool:
         """Old failures do not count again, or no resume could get past them."""
