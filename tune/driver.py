@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import ray
-import torch
 from ray import tune
 from ray.tune.experiment import Trial as RayTrial
 from ray.tune.schedulers import FIFOScheduler
@@ -15,10 +14,10 @@ from ray.tune.search import Searcher
 
 from kickdist.cluster.head import head, scratch_folder
 from kickdist.errors import KickdistError
+from kickdist.training.devices import choose_device
 from tune.folder import SearchFolder
 from tune.plan import Plan
-from tune.resources import Request, Share
-from tune.results import equip_best, ranked
+from tune.resources import Budget, Request, Share
 from tune.state import SearchState
 from tune.training import train_on_ray
 
@@ -27,29 +26,26 @@ log = logging.getLogger("kickdist.search")
 StartRay = Callable[[Path], AbstractContextManager[object]]
 
 
-def drive(plan: Plan, out: Path, trials: int, request: Request, start_ray: StartRay = head) -> bool:
-    """Start, resume or extend the search until it has `trials` trials. False if a signal stopped it short."""
+def drive(plan: Plan, out: Path, budget: Budget, request: Request, start_ray: StartRay = head) -> bool:
+    """Start, resume, extend or confirm the search. False if a signal stopped it short."""
     folder = SearchFolder(out)
     with folder.claimed(plan.identity()):
-        state = SearchState(plan, folder, trials)
-        log.info("%s", plan)
-        if state.remaining:
+        state = SearchState(plan, folder, budget)
+        log.info("%s\nThe search folder is %s", plan, folder.path)
+        if state.remaining or state.add_reruns():
             with scratch_folder() as scratch, start_ray(scratch):
                 run_trials(state, request, scratch)
+                if state.add_reruns():
+                    run_trials(state, request, scratch)
         state.publish()
         if not state.complete:
             log.info("Stopped. Run the same command again to resume.")
             return False
-        best = ranked(state.trials.values())[0]
-        if not best.result:
+        results = state.results()
+        if not results.best:
             raise KickdistError(f"Every trial diverged or failed. {folder.leaderboard} says why.")
-        equip_best(folder, best, "cuda" if request.gpus != 0 and torch.cuda.is_available() else "cpu")
-    log.info(
-        "Finished. Trial %d is the best, with score %.3f. See %s",
-        best.number,
-        best.result.score,
-        folder.report,
-    )
+        results.equip_best("cpu" if request.gpus == 0 else choose_device())
+    log.info("%s\nSee %s", results, folder.report)
     log.info("Make sounds with: kickdist generate %s --out kicks", folder.path)
     return True
 
@@ -95,10 +91,10 @@ class StateSearcher(Searcher):
             try:
                 config = state.plan.config(trial.point)
             except KickdistError as error:  # values that are valid one by one, but not together
-                state.on_result(trial.number, {"status": "failed", "note": str(error)})
+                state.on_result(trial.name, {"status": "failed", "note": str(error)})
                 continue
             settings = config.model_dump(mode="json") | {"out": str(state.folder.run(trial).path)}
-            return {"number": trial.number, "settings": settings, "share": self._share}
+            return {"name": trial.name, "settings": settings, "share": self._share}
         return Searcher.FINISHED
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
@@ -116,7 +112,7 @@ class RungScheduler(FIFOScheduler):
 
     def on_trial_result(self, tune_controller: Any, trial: RayTrial, result: dict[str, Any]) -> str:
         try:
-            return self.CONTINUE if self._state.on_result(trial.config["number"], result) else self.STOP
+            return self.CONTINUE if self._state.on_result(trial.config["name"], result) else self.STOP
         except KickdistError as error:  # such as a full disk, which Tune would bury in a traceback
             self._state.fatal = error
             return self.STOP
@@ -132,7 +128,7 @@ class FailureCallback(tune.Callback):
         error = trial.get_error()
         cause = getattr(error, "cause", error)
         note = f"{type(cause).__name__}: {cause}".splitlines()[0]
-        self._state.on_result(trial.config["number"], {"status": "failed", "note": note})
+        self._state.on_result(trial.config["name"], {"status": "failed", "note": note})
 
 
 class FatalErrorStopper(tune.Stopper):

@@ -1,6 +1,7 @@
 """The search folder. It is the whole state of a search, in JSON, so a resume needs nothing from Ray."""
 
 import json
+import math
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,10 +35,27 @@ class Evaluation(BaseModel):
 class Trial(BaseModel):
     number: int
     point: Point
+    rerun: bool = False
+    """Whether this repeats the trial of the same number, on the new seed in its point."""
     status: Status = "unfinished"
     note: str = ""
     """Why it diverged or failed."""
+    warnings: list[str] = []
     evaluations: list[Evaluation] = []
+
+    @property
+    def name(self) -> str:
+        """What sets it apart from all other trials and reruns."""
+        return f"{self.number} on seed {self.seed}" if self.rerun else str(self.number)
+
+    @property
+    def seed(self) -> int | None:
+        """Its own seed, if it does not share the search's."""
+        return self.point.get("seed")
+
+    @property
+    def settings(self) -> Point:
+        return {key: value for key, value in self.point.items() if key != "seed"}
 
     @property
     def over(self) -> bool:
@@ -48,6 +66,11 @@ class Trial(BaseModel):
     def result(self) -> Evaluation | None:
         """The evaluation of its best model, once it has ended in good health."""
         return self.best_by(self.progress) if self.status in ("finished", "stopped") else None
+
+    @property
+    def score(self) -> float:
+        """Its result's. Without one, it is the worst there can be."""
+        return self.result.score if self.result else math.inf
 
     @property
     def progress(self) -> float:
@@ -77,6 +100,8 @@ class SearchFolder:
         self.path = path.expanduser().absolute()
         self.header = self.path / "search.json"
         self.runs = self.path / "trials"
+        self.reruns = self.path / "reruns"
+        self.rerun_leaderboard = self.reruns / "leaderboard.csv"
         self.leaderboard = self.path / "leaderboard.csv"
         self.report = self.path / "report.html"
         self.best_model = self.path / BEST_MODEL
@@ -91,11 +116,23 @@ class SearchFolder:
             yield
 
     def run(self, trial: Trial) -> RunFolder:
-        return RunFolder(self.runs / f"{trial.number:03d}")
+        name = f"{trial.number:03d}"
+        return RunFolder(self.reruns / f"{name}-seed-{trial.seed}" if trial.rerun else self.runs / name)
 
     def trials(self) -> list[Trial]:
-        trials = [_read(path, Trial) for path in self.runs.glob("*/trial.json")]
-        return sorted(trials, key=lambda trial: trial.number)
+        """In the order in which they start, so with the reruns last."""
+        trials, reruns = (
+            [_read(path, Trial) for path in each.glob("*/trial.json")] for each in (self.runs, self.reruns)
+        )
+        trials.sort(key=lambda trial: trial.number)
+        return trials + sorted(reruns, key=lambda rerun: (rerun.seed, rerun.number))
+
+    def identity(self) -> dict[str, Any]:
+        """That of the search which has got under way here. It is empty if none has."""
+        if not self.header.exists():
+            return {}
+        stored = self._stored_identity()
+        return stored if any(trial.evaluations or trial.over for trial in self.trials()) else {}
 
     def save(self, trial: Trial) -> None:
         write_file(self.run(trial).path / "trial.json", trial.model_dump_json(indent=2))
@@ -106,20 +143,20 @@ class SearchFolder:
             changed = [key for key in identity | stored if stored.get(key) != identity.get(key)]
             if not changed:
                 return
-            trials = self.trials()
-            if any(trial.evaluations or trial.over for trial in trials):
+            if self.identity():
                 key = changed[0]
                 old, new = (json.dumps(each[key]) if key in each else "unset" for each in (stored, identity))
                 raise KickdistError(
                     f"{self.path} holds a different search ({key} was {old}, now {new}). "
                     "Repeat its command, or choose another --out."
                 )
-            for trial in trials:  # a command that got nowhere gives way to its correction
+            for trial in self.trials():  # a command that got nowhere gives way to its correction
                 shutil.rmtree(self.run(trial).path)
         else:
             run_config = RunFolder(self.path).config
             for path in (
                 self.runs,
+                self.reruns,
                 self.leaderboard,
                 self.report,
                 self.best_model,

@@ -12,7 +12,7 @@ from kickdist.errors import KickdistError
 from kickdist.models.presets import resolve
 from kickdist.training.run_folder import MAY_CHANGE
 from tune.rungs import place_rungs, settled
-from tune.space import Point, Stages, applies, default_space, settings_of, show
+from tune.space import PENALTY, Point, Stages, applies, default_space, settings_of, show
 from tune.space_file import read_space
 
 TIMING = ("preset", "size", "train.steps", "train.minutes")
@@ -30,9 +30,22 @@ class Plan:
         space_file: Path | None = None,
         fixed: Collection[str] = (),
         early_stopping: bool = True,
+        started: Mapping[str, Any] | None = None,
     ) -> None:
-        """`layers` are the settings that every trial starts from. The default space leaves out `fixed`."""
-        self._layers = layers
+        """`layers` are the settings that every trial starts from. The default space leaves out `fixed`.
+
+        `started` is the identity of the search to resume. One from an earlier release keeps the defaults and
+        the default space that it began with.
+        """
+        self._layers = list(layers)
+        self._newer: Point = {}
+        """The defaults of settings that did not exist when the search began."""
+        if started:
+            release = {key: started[key] for key in ("format_version", "preset", "size")}
+            self._layers.insert(0, {"format_version": release["format_version"]})
+            self._newer = {k: v for k, v in settings_of(resolve(release)).items() if k not in started}
+            if f"the space of {PENALTY}" not in started:
+                fixed = {*fixed, PENALTY}
         self._known_stages: dict[tuple[str, str], Stages] = {}
         self.base = self.config({})
         defaults = settings_of(self.base)
@@ -55,7 +68,7 @@ class Plan:
         """The first trial: the defaults, or what is nearest to them in the space."""
         self.config(self.first)  # values that are valid one by one may still clash
 
-        self._fingerprint = load_corpus(self.base.data.folder).fingerprint
+        self._fingerprint = load_corpus(self.base.data.folder, length=self.base.length).fingerprint
         settling = [settled(config, self._stages(config)) for config in corners]
         self.rungs = place_rungs(settling, self.base.train.evaluations) if early_stopping else []
 
@@ -70,12 +83,17 @@ class Plan:
 
     def identity(self) -> dict[str, Any]:
         """All that must stay the same for a search to resume."""
+        settings, newer = settings_of(self.base).items(), self._newer.items()
         return {
-            **{key: value for key, value in settings_of(self.base).items() if key not in MAY_CHANGE},
+            **{key: value for key, value in settings if key not in MAY_CHANGE and (key, value) not in newer},
             **{f"the space of {key}": asdict(dimension) for key, dimension in self.space.items()},
             "the list of rungs": self.rungs,
             "the fingerprint of the sounds": self._fingerprint,
         }
+
+    def baseline(self) -> str:
+        """What to call the first trial's settings. A space need not hold the defaults."""
+        return "the defaults" if self.config(self.first) == self.base else "the first trial's settings"
 
     def length(self) -> str:
         train = self.base.train

@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
+from tune.effects import Effect
 from tune.folder import Trial
-from tune.space import Choice, Range, Space, elements, show
+from tune.space import Choice, show
 
-COLOURS = {"best": "#c8410f", "first trial": "#1d1f24", "finished": "#2f6ba8", "stopped": "#9ca1ab"}
+COLOURS = {"leader": "#c8410f", "first trial": "#1d1f24", "finished": "#2f6ba8", "stopped": "#9ca1ab"}
 LOST = "#a23b9c"
 """The colour of a trial that diverged or failed."""
+MEDIAN = "#1c7c3c"
 WIDTH_INCHES = 11
 COLUMNS = 4
 LOG_RATIO = 5
@@ -42,47 +44,38 @@ def course(trials: Sequence[Trial], rungs: Sequence[float]) -> Figure:
     return figure
 
 
-def effects(trials: Sequence[Trial], space: Space) -> Figure:
-    """The score against each searched value. Trials without a score lie along the top edge."""
-    panels = [(key, index) for key, dimension in space.items() for index in _varied(dimension)]
-    columns = min(len(panels), COLUMNS)
-    rows = math.ceil(len(panels) / columns)
+def by_setting(effects: Sequence[Effect], trials: Sequence[Trial]) -> Figure:
+    """The score against each searched value. Trials that diverged lie along the top edge."""
+    columns = min(len(effects), COLUMNS)
+    rows = math.ceil(len(effects) / columns)
     figure = Figure(figsize=(WIDTH_INCHES * max(columns, 2) / COLUMNS, 2.6 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
-    for axes, (key, index) in zip(grid.flat, panels, strict=False):
-        _effect(axes, trials, key, space[key], index)
-        _style(axes, [trial.result.score for trial in trials if trial.result])
-    for axes in grid.flat[len(panels) :]:
+    for axes, effect in zip(grid.flat, effects, strict=False):
+        _effect(axes, effect, trials)
+        _style(axes, [trial.score for trial in trials if trial.result])
+    for axes in grid.flat[len(effects) :]:
         axes.remove()
     for axes in grid[:, 0]:
         axes.set_ylabel("score")
     return figure
 
 
-def _varied(dimension: Choice | Range) -> list[int]:
-    if isinstance(dimension, Choice):
-        return [0]
-    return [index for index, (low, high) in enumerate(dimension.ends()) if low < high] or [0]
-
-
-def _effect(axes: Axes, trials: Sequence[Trial], key: str, dimension: Choice | Range, index: int) -> None:
-    for trial in reversed(trials):
-        if key not in trial.point or trial.status == "unfinished":
-            continue
-        value = trial.point[key]
-        x = dimension.choices.index(value) if isinstance(dimension, Choice) else elements(value)[index]
-        if trial.result:
-            axes.plot(x, trial.result.score, "o", color=_colour(trial, trials), alpha=0.9)
-        else:
-            axes.plot(x, 1, "x", color=LOST, transform=axes.get_xaxis_transform(), clip_on=False)
-    axes.set_xlabel(key)
+def _effect(axes: Axes, effect: Effect, trials: Sequence[Trial]) -> None:
+    for group in effect.groups:
+        for x, trial in reversed([*zip(group.positions, group.trials, strict=True)]):
+            if trial.result:
+                axes.plot(x, trial.score, "o", color=_colour(trial, trials), alpha=0.9)
+            else:
+                axes.plot(x, 1, "x", color=LOST, transform=axes.get_xaxis_transform(), clip_on=False)
+        ends = min(group.positions), max(group.positions)
+        axes.plot(ends, [group.score] * 2, color=MEDIAN, marker="_", ms=18, mew=1.5, lw=1.5, zorder=1)
+    axes.set_xlabel(effect.name)
+    dimension = effect.dimension
     if isinstance(dimension, Choice):
         axes.set_xticks(range(len(dimension.choices)), map(show, dimension.choices), parse_math=False)
         axes.set_xlim(-0.5, len(dimension.choices) - 0.5)
         return
-    if isinstance(dimension.low, list):
-        axes.set_xlabel(f"{key}, no. {index + 1}")
-    low, high = dimension.ends()[index]
+    low, high = dimension.low, dimension.high
     axes.update_datalim([(low, 0), (high, 0)], updatey=False)
     if dimension.log:
         axes.set_xscale("log")
@@ -97,7 +90,7 @@ def _colour(trial: Trial, trials: Sequence[Trial]) -> str:
     if trial.status in ("diverged", "failed"):
         return LOST
     if trial is trials[0] and trial.result:
-        return COLOURS["best"]
+        return COLOURS["leader"]
     return COLOURS.get("first trial" if trial.number == 0 else trial.status, COLOURS["stopped"])
 
 

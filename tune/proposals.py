@@ -1,6 +1,5 @@
 """Optuna proposes the next trial. Its study is built afresh from the trials so far, so it has no state."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,9 +50,8 @@ def _as_optuna(plan: Plan, trial: Trial) -> FrozenTrial:
         numbers = [dimension.choices.index(value)] if isinstance(dimension, Choice) else elements(value)
         distributions |= own
         params |= zip(own, numbers, strict=True)
-    score = trial.result.score if trial.result else math.inf
     return optuna.trial.create_trial(
-        state=TrialState.COMPLETE, value=score, params=params, distributions=distributions
+        state=TrialState.COMPLETE, value=trial.score, params=params, distributions=distributions
     )
 
 

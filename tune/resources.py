@@ -1,9 +1,23 @@
-"""What one trial gets, and how many trials fit."""
+"""What a search may use: how many trials it runs, what each gets, and how many fit at a time."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from kickdist.errors import KickdistError
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How much to run. A resume may raise it."""
+
+    trials: int
+    seeds: int = 0
+    """New seeds that the finalists and the baseline are rerun on."""
+    finalists: int = 0
+
+    def __str__(self) -> str:
+        reruns = f", then the best {self.finalists} and the first again on {self.seeds} new seeds"
+        return f"Up to {self.trials} trials{reruns * bool(self.seeds)}."
 
 
 @dataclass(frozen=True)

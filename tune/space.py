@@ -13,8 +13,9 @@ from kickdist.training.schedule import Schedule, phases
 Point = dict[str, Any]
 """Values by dotted key, as JSON would hold them."""
 
-RATE_SPAN = 4.0
-"""Learning rates go from the default divided by this to the default times this."""
+PENALTY = "objective.penalty_weight"
+SPAN = 4.0
+"""Learning rates and the penalty's weight go from the default divided by this to the default times this."""
 STAGE_SPAN = 3.0
 """The same for the length of each stage that grows into another."""
 # The rungs have to wait for the slowest schedule in the space, so these two decide how much work they save.
@@ -92,7 +93,7 @@ class Stages:
 
 
 def default_space(config: Config, stages: Stages) -> Space:
-    """The schedule of a preset that grows, and the learning rates, around the values in `config`.
+    """The schedule of a preset that grows, the learning rates and a GAN's penalty, around `config`.
 
     The last stage of each phase keeps its length, since the score cannot tell what an encoder is worth.
     """
@@ -111,9 +112,10 @@ def default_space(config: Config, stages: Stages) -> Space:
         shortest = lengths | {stage: rounded(lengths[stage] / STAGE_SPAN) for stage in early}
         longest = lengths | {stage: max(rounded(lengths[stage] * stretch), lengths[stage]) for stage in early}
         space["schedule.stage_lengths"] = Range([*shortest.values()], [*longest.values()], log=True)
-    for key, rate in settings_of(config).items():
-        if key.startswith("optimiser.") and key.endswith((".lr", "_lr")):
-            space[key] = Range(rounded(rate / RATE_SPAN), rounded(rate * RATE_SPAN), log=True)
+    for key, value in settings_of(config).items():
+        is_rate = key.startswith("optimiser.") and key.endswith((".lr", "_lr"))
+        if is_rate or (key == PENALTY and value):
+            space[key] = Range(rounded(value / SPAN), rounded(value * SPAN), log=True)
     return space
 
 

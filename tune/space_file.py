@@ -11,7 +11,10 @@ from kickdist.models.presets import setting_names
 from tune.space import Choice, Point, Range, Space, elements, settings_of
 
 RANGE_FIELDS = ("low", "high", "log")
-SHARED = ("format_version", "out", "data.folder", "data.validation_share", "train.evaluation_sounds")
+SHARED = (
+    *("format_version", "out", "seconds", "data.folder", "data.validation_share"),
+    *("train.evaluation_sounds", "train.score"),
+)
 """Scores compare only between trials that agree on these."""
 FORMS = "Give a list of choices, or a range such as { low = 0.1, high = 0.5 }."
 

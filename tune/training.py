@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,8 +15,10 @@ from typing import Any
 
 import torch
 
+from kickdist.data import corpus
 from kickdist.errors import Diverged, KickdistError
 from kickdist.models.presets import resolve
+from kickdist.training.devices import require_gpu
 from kickdist.training.fit import run_training
 from kickdist.training.run_folder import RunFolder
 from tune.resources import Share
@@ -25,7 +28,7 @@ RESULT_MARK = "result: "
 """Sets the main rank's results apart from whatever else is printed."""
 
 Result = dict[str, Any]
-"""A trial's `status`, `note` and all its `evaluations` so far."""
+"""A trial's `status`, `note` and all its `evaluations` so far, or one `warning`."""
 Report = Callable[[Result], object]
 
 
@@ -40,6 +43,12 @@ def train(settings: dict[str, Any], share: Share, report: Report) -> None:
     """Train or resume the run. `report` gets each evaluation and the end, and may raise to stop it."""
     if not share.gpus:
         os.environ["CUDA_VISIBLE_DEVICES"] = ""
+    else:
+        try:
+            require_gpu()
+        except KickdistError as error:
+            report({"status": "failed", "note": str(error)})
+            return
     if share.ranks > 1:
         _launch_ranks(settings, share, report)
     else:
@@ -55,7 +64,7 @@ def _fit(settings: dict[str, Any], report: Report) -> None:
         report({"status": status, "note": note, "evaluations": evaluations})
 
     try:
-        with _logging_to(folder.path / LOG):
+        with _logging_to(folder.path / LOG, report):
             run = run_training(resolve(settings), lambda _: report_status("unfinished"), with_controls=False)
     except Diverged as error:
         report_status("diverged", error.args[0])
@@ -66,16 +75,34 @@ def _fit(settings: dict[str, Any], report: Report) -> None:
             report_status("finished")
 
 
+class _WarningHandler(logging.Handler):
+    """Reports warnings, but for those about the sounds, which the search has given already."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__(logging.WARNING)
+        self._report = report
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name != corpus.__name__:
+            self._report({"warning": record.getMessage()})
+
+
 @contextmanager
-def _logging_to(path: Path) -> Iterator[None]:
-    log, handler = logging.getLogger("kickdist"), logging.FileHandler(path, encoding="utf-8")
+def _logging_to(path: Path, report: Report) -> Iterator[None]:
+    """Keep kickdist's log and the libraries' warnings in a file, and pass all warnings on at once."""
+    log = logging.getLogger("kickdist")
+    handlers = logging.FileHandler(path, encoding="utf-8"), _WarningHandler(report)
     log.setLevel(logging.INFO)
-    log.addHandler(handler)
+    for handler in handlers:
+        log.addHandler(handler)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_where, **_more: log.warning("%s", message)
+            yield
     finally:
-        log.removeHandler(handler)
-        handler.close()
+        for handler in handlers:
+            log.removeHandler(handler)
+            handler.close()
 
 
 def _launch_ranks(settings: dict[str, Any], share: Share, report: Report) -> None:

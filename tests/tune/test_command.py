@@ -1,14 +1,20 @@
 """What the command does before Ray starts."""
 
 import json
+import logging
 import subprocess
 import sys
+import warnings
 
 import pytest
+import torch
 
 from kickdist.errors import KickdistError
 from tune.folder import SearchFolder, Trial
-from tune.resources import Request
+from tune.plan import Plan
+from tune.resources import Request, Share
+from tune.space import PENALTY
+from tune.training import train
 
 pytest.importorskip("ray.tune")
 
@@ -39,7 +45,8 @@ def test_a_dry_run_prints_the_space_without_what_is_set(search, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([], "with --out"),
+        (["--finalists", 2], "needs --confirm"),
+        (["--dry-run", "--preset", "wavegan", "--seconds", 2], "fixed length"),
         (["--dry-run", "--gpus", 1.5], "fraction of one GPU"),
         (["--dry-run", "--gpus", 2, "--ranks", 3], "one rank for each GPU"),
         (["--dry-run", "--nodes", 2], "need --slurm"),
@@ -51,6 +58,43 @@ def test_a_mistake_is_one_line(search, flags, message):
     result = search(*flags)
     assert (result.status, result.err.count("\n")) == (2, 1)
     assert message in result.err
+
+
+def test_a_gpu_that_torch_cannot_use_stops_the_search_and_a_trial(search, monkeypatch, tmp_path):
+    monkeypatch.delenv("ACCELERATE_USE_CPU", raising=False)
+    monkeypatch.setattr("kickdist.training.devices.gpu_fault", lambda: "its driver is too old.")
+    message = "A GPU was asked for, but its driver is too old."
+    result = search("--gpus", 0.5, "--out", tmp_path / "search")
+    assert (result.status, result.err) == (2, f"Error: {message}\n")
+    assert not (tmp_path / "search").exists()
+    results = []
+    train({}, Share(1, 0.5, 1), results.append)
+    assert results == [{"status": "failed", "note": message}]
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_trial_reports_its_warnings_as_they_come(monkeypatch, tmp_path):
+    def run_training(*_, **__):
+        logging.getLogger("kickdist.training").warning("From kickdist.")
+        logging.getLogger("kickdist.data.corpus").warning("The search has said this.")
+        warnings.warn("From a library.", stacklevel=1)
+        assert results == [{"warning": "From kickdist."}, {"warning": "From a library."}]
+        raise KickdistError("The end.")
+
+    monkeypatch.setattr("tune.training.run_training", run_training)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")  # so that it is put back
+    results = []
+    train({"out": tmp_path}, Share(torch.get_num_threads(), 0, 1), results.append)
+    assert results[-1]["note"] == "The end."
+    assert "From a library." in (tmp_path / "train.log").read_text()
+
+
+def test_a_search_from_an_earlier_release_keeps_its_defaults_and_its_space(plan_for):
+    layers = [{"size": "tiny"}]
+    older = plan_for(fixed=[PENALTY], format_version=1).identity()
+    del older["train.score"]
+    assert Plan(layers, started=older).identity() == older
+    assert Plan([*layers, {"train.score": "classifier"}], started=older).identity() != older
 
 
 def test_a_folder_that_holds_something_else_is_left_alone(plan_for, tmp_path):

@@ -26,8 +26,8 @@ def start(loopback_environment, tmp_path):
         with (tmp_path / "log").open("a") as log:
             process = psutil.Popen(
                 command,
-                cwd=CHECKOUT,
-                env=loopback_environment | variables,
+                cwd=tmp_path,
+                env=loopback_environment | {"PYTHONPATH": str(CHECKOUT)} | variables,
                 stdout=log,
                 stderr=subprocess.STDOUT,
             )
@@ -53,9 +53,9 @@ def alive(process):
 
 
 def test_a_killed_search_resumes_extends_and_outlives_bad_trials(start, search, leaderboard, tmp_path):
-    out, log, space = tmp_path / "search", tmp_path / "log", tmp_path / "space.toml"
+    out, log, space = tmp_path / "runs/search", tmp_path / "log", tmp_path / "space.toml"
     space.write_text("optimiser.generator_lr = [0.002, 1e30]\ntrain.accumulate = [1, 7]")
-    flags = ["--size", "tiny", "--steps", 60, "--set", "train.evaluations=10", "--space", space, "--out", out]
+    flags = ["--size", "tiny", "--steps", 60, "--set", "train.evaluations=10", "--space", space]
 
     with start(*flags, "--trials", 1, RAY_ADDRESS="127.0.0.1:1") as driver:
         wait_for(lambda: evaluations(out, 0) or driver.poll() is not None, log.read_text)
@@ -67,13 +67,14 @@ def test_a_killed_search_resumes_extends_and_outlives_bad_trials(start, search, 
 
     with start(*flags, "--trials", 9, "--parallel", 1) as driver:
         wait_for(lambda: "resumes" in log.read_text() or driver.poll() is not None)
-        second = search(*flags)
+        second = search(*flags, "--out", out)
         assert (second.status, "Another process" in second.err) == (2, True)
         assert driver.wait() == 0, log.read_text()
 
     rows = leaderboard(out)
     assert sorted(row["status"] for row in rows) == ["diverged", "failed", "failed", "finished"]
     assert "The space has only 4 different trials" in log.read_text()
+    assert f"The search folder is {out}" in log.read_text()
     assert "Traceback" not in log.read_text()
     assert evaluations(out, 0)[: len(before)] == before
     assert rows[0]["trial"] == "0"
@@ -82,6 +83,21 @@ def test_a_killed_search_resumes_extends_and_outlives_bad_trials(start, search, 
     assert best.facts["score"] == float(rows[0]["score"])
     assert resolve(read_settings(out / "best.toml")) == best.config
     assert "data:audio/wav" in (out / "report.html").read_text()
+
+
+def test_a_confirmation_follows_its_search_on_the_same_ray(start, leaderboard, tmp_path):
+    out, log, space = tmp_path / "runs/search", tmp_path / "log", tmp_path / "space.toml"
+    space.write_text("optimiser.generator_lr = [1e-9, 0.001]")
+    flags = ["--size", "tiny", "--steps", 10, "--set", "train.evaluations=1", "--set", "train.precision=fp16"]
+    with start(*flags, "--space", space, "--confirm", 2, "--parallel", 1, "--gpus", 0) as driver:
+        assert driver.wait() == 0, log.read_text()
+    reruns = leaderboard(out / "reruns")
+    assert [row["status"] for row in reruns] == ["finished"] * 4
+    assert len({row["score"] for row in reruns}) == 4
+    assert "on seeds 1, 2:" in log.read_text()
+    assert log.read_text().count("warns: fp16 needs a GPU") == 1
+    assert "Settings by seed" in (out / "report.html").read_text()
+    assert resolve(read_settings(out / "best.toml")) == kickdist.load(out).config
 
 
 def test_a_mistake_stops_at_once_and_its_correction_trains_on_two_ranks(start, leaderboard, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from kickdist.errors import KickdistError
 from kickdist.models.registry import PRESETS
 from kickdist.training.schedule import Schedule
-from tune.space import Choice, Range, settings_of
+from tune.space import PENALTY, Choice, Range, settings_of
 
 
 @pytest.mark.parametrize("size", ["tiny", "small"])
@@ -37,7 +37,12 @@ def test_rungs_lie_where_all_trials_are_settled_in_the_same_phase(plan_for):
 
 
 def test_only_settings_that_apply_are_searched(plan_for):
-    assert list(plan_for(preset="wavegan").space) == ["optimiser.generator_lr", "optimiser.critic_lr"]
+    assert list(plan_for(preset="wavegan").space) == [
+        "optimiser.generator_lr",
+        "optimiser.critic_lr",
+        PENALTY,
+    ]
+    assert PENALTY not in plan_for(objective={"penalty_weight": 0}).space
     fixed = plan_for(fixed=["schedule.fading"], schedule={"fading": "alpha"})
     assert {"schedule.fading", "schedule.eta_floor"}.isdisjoint(fixed.space)
     plan = plan_for()
@@ -106,6 +111,7 @@ def test_a_file_takes_choices_and_ranges_of_any_setting(plan_for):
         ("schedule.stage_lengths = { low = [1], high = [1, 2] }", "one length"),
         ("schedule.stage_lengths = [[1, 2, 3, 4, 5, 6, 7, 8]]", "numbers for this preset"),
         ("[schedule]\nfading = ['none']\neta_floor = [0.1, 0.2]", "eta_floor has no effect"),
+        ("seconds = [0.5, 1]", "cannot be searched"),
         ("data.validation_share = [0.1, 0.2]", "cannot be searched"),
     ],
 )
