@@ -12,7 +12,7 @@ from kickdist.audio import Audio
 from kickdist.audio.decoding import UnreadableAudio, decode
 from kickdist.audio.reading import file_content
 from kickdist.files import replacing, write_file
-from kickdist.inference.equipping import add_controls
+from kickdist.inference.latent.fitting import add_controls
 from kickdist.reports.page import number, write_page
 from kickdist.reports.tables import FORMULA_STARTS, printable
 from tune import plots
