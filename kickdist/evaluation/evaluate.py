@@ -101,7 +101,7 @@ def evaluate(
             table = compare(shared, against, _of_class(learnt, kind), embedder)
             table = [row | {"name": f"{str(row['name']).rstrip('/')}/{kind}", "class": kind} for row in table]
             _warn_of_copies(table[: len(shared)])
-            rows += table
+            rows += table if real.classes else table[: len(shared)]  # the real rows would only repeat
     return rows
 
 

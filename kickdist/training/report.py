@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kickdist.audio import LENGTH, RATE, Audio, length_of
+from kickdist.audio import RATE, Audio, length_of
 from kickdist.audio.decoding import UnreadableAudio, decode
 from kickdist.audio.reading import file_content
 from kickdist.audio.shaping import fit_length
@@ -36,9 +36,6 @@ def scales(length: int) -> dict[str, object]:
         "hz": {label: round(100 * height_of(hz), 1) for hz, label in HZ_LABELS.items()},
         "columns": WAVEFORM_COLUMNS,
     }
-
-
-SCALES = scales(LENGTH)
 
 
 @dataclass(frozen=True)
