@@ -53,7 +53,7 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
         )
     folder = RunFolder(config.out)
     with StopRequest() as stop, joined(config.train.precision) as ranks, ExitStack() as stack:
-        corpus = load_corpus(config.data.folder)
+        corpus = load_corpus(config.data.folder, length=config.length)
         ranks.require_same(sounds=corpus.fingerprint, settings=config.toml())
         ranks.on_main(lambda: stack.enter_context(exclusive(folder.path)))
         with _memory_advice():
@@ -99,7 +99,7 @@ def _memory_advice() -> Iterator[None]:
 def plan(config: Config) -> str:
     """Describe the run that `config` would give, without training or touching its folder."""
     with joined("no") as ranks:
-        corpus = load_corpus(config.data.folder)
+        corpus = load_corpus(config.data.folder, length=config.length)
         # Layering does not change a step's size, and vetting its pool takes time.
         plain = config.model_copy(update={"layering": config.layering.model_copy(update={"share": 0.0})})
         return describe(config, build_recipe(plain, corpus.classes), corpus, ranks)

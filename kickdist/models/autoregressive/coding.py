@@ -39,7 +39,7 @@ class Coding(ConstantBuffers):
         self._amplitudes = amplitudes.astype(np.float32)
 
     def encode(self, sounds: Audio) -> np.ndarray:
-        """[batch, LENGTH] at 44.1 kHz → levels, [batch, length]."""
+        """[batch, samples] at 44.1 kHz → levels, [batch, length]."""
         audio = fit_length(resample(sounds, RATE, self.settings.rate), self.settings.length).clip(-1, 1)
         companded = np.sign(audio) * np.log1p(self.levels * np.abs(audio)) / np.log1p(self.levels)
         return np.rint(companded * self.silence).astype(np.int64) + self.silence

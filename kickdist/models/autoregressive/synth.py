@@ -17,7 +17,8 @@ class AutoregressiveSynth(Synth):
 
     def __init__(self, config: WaveNetConfig | WaveRnnConfig, classes: Sequence[str] = ()) -> None:
         super().__init__()
-        self.length = config.model.length
+        self.steps = config.model.length
+        """Samples that it predicts, at its own rate."""
         self.coding = Coding(config.model)
         self.network = (
             WaveNet(config.model, self.coding.outputs)
@@ -45,6 +46,6 @@ class AutoregressiveSynth(Synth):
 
     def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         # Drawn in float32, so that they stay below a last cumulative probability that is rounded down.
-        draws = np.stack([np.random.default_rng(seed).random(self.length, np.float32) for seed in seeds])
+        draws = np.stack([np.random.default_rng(seed).random(self.steps, np.float32) for seed in seeds])
         levels = self.sample(torch.from_numpy(draws).to(self.device))
         return torch.from_numpy(self.coding.decode(levels.cpu().numpy())).to(self.device)

@@ -1,5 +1,6 @@
 """The published system: convolutions all the way to the waveform, trained as a conditional WGAN-GP."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -8,11 +9,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kickdist.audio import LENGTH
 from kickdist.audio.resampling import shift_pitch
 from kickdist.audio.shaping import fit_length, normalise
 from kickdist.data.corpus import Corpus
 from kickdist.data.layering import ExampleSampler
+from kickdist.errors import KickdistError
 from kickdist.models.style import encoding
 from kickdist.models.style.layers import seeded_noise, training_noise
 from kickdist.models.style.networks import Critic, Generator, samples
@@ -24,13 +25,20 @@ from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.synth import ControlValues, LatentSynth
 
 CLOSING_SAMPLES = 256
-"""The waveform is shorter than a sound, and fades into the silence that follows it."""
+"""The waveform fades out at its own end or at the sound's, whichever comes first."""
 
 
 class WaveformSynth(LatentSynth):
     def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
         super().__init__()
         self.classes, self.samples = Classes(classes), samples(config.waveform)
+        self.length = config.length
+        if config.seconds is not None and self.samples < self.length:
+            needed = config.waveform.blocks + math.ceil(math.log2(self.length / self.samples))
+            raise KickdistError(
+                f"{config.waveform.blocks} blocks make {self.samples:,} samples, too few for "
+                f"--seconds {config.seconds:g}. Add --set waveform.blocks={needed}."
+            )
         self.generator = Generator(config, len(classes))
         self.encoder = Critic(config.waveform, config.style.width)
         self.layers = tuple(f"block{number + 1}" for number in range(config.waveform.blocks))
@@ -42,11 +50,13 @@ class WaveformSynth(LatentSynth):
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         audio = self.generator(styles, seeded_noise(self.layers, seeds, controls, self.device))
-        remaining = torch.arange(self.samples, 0, -1, device=self.device)
-        return functional.pad(audio * (remaining / CLOSING_SAMPLES).clamp(max=1), (0, LENGTH - self.samples))
+        end = min(self.samples, self.length)
+        closing = (torch.arange(end, 0, -1, device=self.device) / CLOSING_SAMPLES).clamp(max=1)
+        return functional.pad(audio[:, :end] * closing, (0, self.length - end))
 
     def encode(self, sounds: Tensor) -> Tensor:
-        return self.in_every_layer(self.encoder(sounds[:, : self.samples]))
+        fitted = functional.pad(sounds, (0, self.samples - sounds.shape[1]))  # a negative pad cuts
+        return self.in_every_layer(self.encoder(fitted))
 
 
 class WaveformRecipe(Recipe):

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.audio import LENGTH
 from kickdist.nn.blocks import full_precision
 
 WINDOW = 512
@@ -35,17 +34,17 @@ class BandLevels(nn.Module):
     bands: Tensor
     segments: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, length: int) -> None:
         super().__init__()
         window = torch.hann_window(WINDOW)
         window = window / (window.square().sum() * WINDOW / 2).sqrt()  # the bins add up to the mean square
-        segments = _widening_groups(LENGTH // HOP + 1, SEGMENTS)
+        segments = _widening_groups(length // HOP + 1, SEGMENTS)
         self.register_buffer("window", window, persistent=False)
         self.register_buffer("bands", _widening_groups(WINDOW // 2 + 1, BANDS), persistent=False)
         self.register_buffer("segments", (segments / segments.sum(0)).T, persistent=False)
 
     def forward(self, audio: Tensor) -> Tensor:
-        """[batch, LENGTH] → [batch, SEGMENTS × BANDS], in dB above `CENTRE_DB`."""
+        """[batch, length] → [batch, SEGMENTS × BANDS], in dB above `CENTRE_DB`."""
         with full_precision(audio):
             frames = functional.pad(audio, (HOP, HOP)).unfold(1, WINDOW, HOP)
             spectrum = torch.fft.rfft(frames * self.window)  # [batch, frames, bins]

@@ -112,7 +112,7 @@ class Critic(nn.Module):
         self.resampler = Resampler(GROWTH)
         self.level_weight = settings.level_weight
         if self.level_weight:
-            self.levels = BandLevels()
+            self.levels = BandLevels(FRAMES * math.prod(STRIDES))
             self.level_layers = nn.Sequential(
                 nn.Linear(LEVELS, LEVEL_FEATURES),
                 nn.LeakyReLU(CRITIC_LEAK),
