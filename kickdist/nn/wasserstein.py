@@ -13,6 +13,8 @@ from kickdist.recipe import Batch, Metrics, Recipe, Step
 
 Score = Callable[[Tensor], Tensor]
 """A critic: [copies × batch.size, ...] → one score each. Real and fake come as two copies in one call."""
+Labels = Tensor | None
+"""The class of each example, if the networks are conditional."""
 
 
 class WassersteinSettings(Settings):
@@ -48,12 +50,8 @@ def critic_loss(
     return penalty_weight * penalty - distance, figures
 
 
-def generator_loss(score: Score, fake: Tensor) -> tuple[Tensor, Metrics]:
-    return -score(fake).float().mean(), {}
-
-
 class WassersteinRecipe(Recipe):
-    """The step of an unconditional WGAN-GP. A system says what its critic sees, and how it scores that."""
+    """The step of a WGAN-GP. A system says what its critic sees, and how it scores that."""
 
     objective: WassersteinSettings
 
@@ -64,18 +62,23 @@ class WassersteinRecipe(Recipe):
 
     def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Metrics]:
         with torch.no_grad():
-            real, fake = self._real(step, batch), self._fake(step, batch)
-        score = partial(self._score, step, batch)
+            real, labels = self._real(step, batch)
+            fake = self._fake(step, batch, labels)
+        score = partial(self._score, step, batch, labels)
         return critic_loss(score, real, fake, batch, self.objective.penalty_weight_at(step.number))
 
     def _generator_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Metrics]:
-        return generator_loss(partial(self._score, step, batch), self._fake(step, batch))
+        labels = self._labels(batch)
+        return -self._score(step, batch, labels, self._fake(step, batch, labels)).float().mean(), {}
+
+    def _labels(self, batch: Batch) -> Labels:
+        return None
 
     @abstractmethod
-    def _real(self, step: Step, batch: Batch) -> Tensor: ...
+    def _real(self, step: Step, batch: Batch) -> tuple[Tensor, Labels]: ...
 
     @abstractmethod
-    def _fake(self, step: Step, batch: Batch) -> Tensor: ...
+    def _fake(self, step: Step, batch: Batch, labels: Labels) -> Tensor: ...
 
     @abstractmethod
-    def _score(self, step: Step, batch: Batch, examples: Tensor, /) -> Tensor: ...
+    def _score(self, step: Step, batch: Batch, labels: Labels, examples: Tensor, /) -> Tensor: ...

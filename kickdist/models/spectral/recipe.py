@@ -11,7 +11,7 @@ from kickdist.data.layering import ExampleSampler
 from kickdist.models.spectral import pgan, specgan
 from kickdist.models.spectral.settings import PganConfig, SpecGanConfig
 from kickdist.models.spectral.synth import SpectralSynth
-from kickdist.nn.wasserstein import WassersteinRecipe
+from kickdist.nn.wasserstein import Labels, WassersteinRecipe
 from kickdist.recipe import Batch, Step
 
 MEASURED_SOUNDS = 256
@@ -41,18 +41,18 @@ class SpectralRecipe(WassersteinRecipe):
         sounds = corpus.take(np.linspace(0, len(corpus) - 1, min(MEASURED_SOUNDS, len(corpus))).astype(int))
         self.synth.representation.fit(torch.from_numpy(sounds).to(self.synth.device))
 
-    def _real(self, step: Step, batch: Batch) -> Tensor:
+    def _real(self, step: Step, batch: Batch) -> tuple[Tensor, Labels]:
         """Training images at the stage's resolution, blended during an α-fade as the generator's are."""
         sounds, _ = batch.examples(self.examples.draw)
         grid = self.synth.grid
         image = grid.pack(self.synth.representation.image(batch.tensor(sounds)))
         image = grid.coarser(image, self.synth.halvings(step.stage))
         if step.alpha < 1 and step.stage > 0:
-            return torch.lerp(grid.finer(grid.coarser(image)), image, step.alpha)
-        return image
+            image = torch.lerp(grid.finer(grid.coarser(image)), image, step.alpha)
+        return image, None
 
-    def _fake(self, step: Step, batch: Batch) -> Tensor:
+    def _fake(self, step: Step, batch: Batch, labels: Labels) -> Tensor:
         return self.synth.generator(batch.normal(self.config.model.latent_size), step.stage, step.alpha)
 
-    def _score(self, step: Step, batch: Batch, image: Tensor) -> Tensor:
+    def _score(self, step: Step, batch: Batch, labels: Labels, image: Tensor) -> Tensor:
         return self.critic(image, step.stage, step.alpha)

@@ -20,8 +20,8 @@ from kickdist.models.style.networks import Critic, Generator, samples
 from kickdist.models.style.settings import StyleConfig
 from kickdist.nn.gan import draw_shifts
 from kickdist.nn.steering import Classes, noise_controls
-from kickdist.nn.wasserstein import critic_loss, generator_loss
-from kickdist.recipe import Batch, Metrics, Recipe, Step
+from kickdist.nn.wasserstein import Labels, WassersteinRecipe
+from kickdist.recipe import Batch, Step
 from kickdist.synth import ControlValues, LatentSynth
 
 CLOSING_SAMPLES = 256
@@ -59,13 +59,13 @@ class WaveformSynth(LatentSynth):
         return self.in_every_layer(self.encoder(fitted))
 
 
-class WaveformRecipe(Recipe):
+class WaveformRecipe(WassersteinRecipe):
     stages = ("generator", encoding.STAGE)
     phase_starts = (1,)
     synth: WaveformSynth
 
     def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
-        self.config, self.synth = config, WaveformSynth(config, classes)
+        self.config, self.objective, self.synth = config, config.wasserstein, WaveformSynth(config, classes)
         self.generator, self.critic = self.synth.generator, Critic(config.waveform, 1, len(classes))
         self.networks = {"generator": self.generator, "critic": self.critic, "encoder": self.synth.encoder}
 
@@ -82,35 +82,32 @@ class WaveformRecipe(Recipe):
         if step.stage in self.phase_starts:
             mapping = self.generator.mapping
             step.update("encoder", partial(encoding.encoder_loss, mapping, self.synth.classes, self._guess))
-            return
-        for _ in range(self.config.wasserstein.critic_steps):
-            step.update("critic", partial(self._critic_loss, step))
-        step.update("generator", self._generator_loss)
+        else:
+            super().step(step)
 
-    def real(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Training sounds, transposed and cut to the generator's length, and their labels."""
-        sounds, labels = self.examples.draw(batch.integers(2**62))
-        reach = self.config.waveform.semitones
-        shifted = map(shift_pitch, sounds, batch.integers(2 * reach + 1) - reach)
-        audio = normalise(np.array([fit_length(each, self.synth.samples) for each in shifted], np.float32))
+    def _real(self, step: Step, batch: Batch) -> tuple[Tensor, Labels]:
+        audio, labels = batch.load(self.transposed)
         return batch.tensor(audio), batch.tensor(labels)
 
-    def _critic_loss(self, step: Step, batch: Batch) -> tuple[Tensor, Metrics]:
-        real, labels = self.real(batch)
-        with torch.no_grad():
-            fake = self._fake(labels, batch)
-        weight = self.config.wasserstein.penalty_weight_at(step.number)
-        return critic_loss(partial(self._score, labels, batch), real, fake, batch, weight)
+    def transposed(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """Training sounds, transposed and cut to the generator's length, and their labels."""
+        sounds, labels = batch.examples(self.examples.draw)
+        reach = self.config.waveform.semitones
+        shifted = map(shift_pitch, sounds, batch.integers(2 * reach + 1) - reach)
+        return normalise(
+            np.array([fit_length(each, self.synth.samples) for each in shifted], np.float32)
+        ), labels
 
-    def _generator_loss(self, batch: Batch) -> tuple[Tensor, Metrics]:
-        labels = self.synth.classes.draw(batch.uniform())
-        return generator_loss(partial(self._score, labels, batch), self._fake(labels, batch))
+    def _labels(self, batch: Batch) -> Labels:
+        return self.synth.classes.draw(batch.uniform())
 
-    def _fake(self, labels: Tensor, batch: Batch) -> Tensor:
+    def _fake(self, step: Step, batch: Batch, labels: Labels) -> Tensor:
+        assert labels is not None
         styles = self.generator.mapping.mixed(labels, len(self.synth.layers), batch)
         return self.generator(styles, training_noise(batch))
 
-    def _score(self, labels: Tensor, batch: Batch, audio: Tensor) -> Tensor:
+    def _score(self, step: Step, batch: Batch, labels: Labels, audio: Tensor) -> Tensor:
+        assert labels is not None
         settings = self.config.waveform
         shifts = draw_shifts(batch, len(audio), settings.blocks, settings.phase_shuffle)
         return self.critic(audio, labels.repeat(len(audio) // batch.size), shifts)[:, 0]

@@ -12,7 +12,7 @@ from kickdist.models.wavegan.networks import FIRST_LAYERS, GROWTH, LAST_STAGE, S
 from kickdist.models.wavegan.settings import WaveGanConfig
 from kickdist.models.wavegan.synth import WaveGanSynth
 from kickdist.nn.gan import draw_shifts
-from kickdist.nn.wasserstein import WassersteinRecipe
+from kickdist.nn.wasserstein import Labels, WassersteinRecipe
 from kickdist.recipe import Batch, Step
 
 
@@ -34,20 +34,20 @@ class WaveGanRecipe(WassersteinRecipe):
     def prepare(self, corpus: Corpus) -> None:
         self.examples = ExampleSampler(corpus, self.config.layering, self.config.seed)
 
-    def _real(self, step: Step, batch: Batch) -> Tensor:
+    def _real(self, step: Step, batch: Batch) -> tuple[Tensor, Labels]:
         """Training sounds at the stage's rate, blended during an α-fade as the generator's are."""
         sounds, _ = batch.examples(self.examples.draw)
         resampler = self.critic.resampler
         audio = resampler.down(batch.tensor(sounds), LAST_STAGE - step.stage)
         if step.alpha < 1 and step.stage > 0:
             audio = torch.lerp(resampler.up(resampler.down(audio)), audio, step.alpha)
-        return self.critic.observe(audio, step.stage)
+        return self.critic.observe(audio, step.stage), None
 
-    def _fake(self, step: Step, batch: Batch) -> Tensor:
+    def _fake(self, step: Step, batch: Batch, labels: Labels) -> Tensor:
         latents = 2 * batch.uniform(self.config.model.latent_size) - 1
         return self.critic.observe(self.generator(latents, step.stage, step.alpha), step.stage)
 
-    def _score(self, step: Step, batch: Batch, observed: Tensor) -> Tensor:
+    def _score(self, step: Step, batch: Batch, labels: Labels, observed: Tensor) -> Tensor:
         """The critic's scores, with a new phase shuffle for every row."""
         shifts = draw_shifts(batch, len(observed), SHUFFLED_LAYERS, self.config.model.phase_shuffle)
         return self.critic(observed, step.stage, step.alpha, shifts)
