@@ -27,10 +27,12 @@ class State(BaseModel):
     step: int = 0
     seconds: float = 0.0
     stage: int = 0
+    alpha: float = 1.0
     steps_in_stage: int = 0
     evaluations: int = 0
     """Those that have been due, whether or not they were left out."""
     evaluated_step: int = 0
+    """Where the last was due. It follows that step's checkpoint, and is done once metrics.jsonl has it."""
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from kickdist.models.presets import read_settings, resolve
 from kickdist.models.registry import system_of
 from kickdist.recipe import Recipe
 from kickdist.training import checkpoints
+from kickdist.training.devices import without_tf32
 from kickdist.training.loop import Loop, OnEvaluation, Run
 from kickdist.training.plan import describe
 from kickdist.training.ranks import Ranks, joined
@@ -60,7 +61,8 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
             run = _restore(config, corpus, folder, ranks).run(stop, on_evaluation)
         if run.finished:
             if with_controls:
-                ranks.on_main(lambda: add_controls(folder.best, ranks.device))
+                with without_tf32():
+                    ranks.on_main(lambda: add_controls(folder.best, ranks.device))
             report_finished()
             ranks.on_main(lambda: refresh_report(folder))
             log.info("Finished. Make sounds with: kickdist generate %s --out kicks", folder.path)

@@ -15,6 +15,7 @@ from kickdist.nn.plateau import Validating
 from kickdist.recipe import Recipe
 from kickdist.training import checkpoints
 from kickdist.training.checkpoints import Checkpoint, State
+from kickdist.training.devices import without_tf32
 from kickdist.training.evaluator import Evaluator
 from kickdist.training.logs import Logs
 from kickdist.training.progress import ProgressBar, time_left
@@ -81,7 +82,8 @@ class Loop:
 
     def run(self, stop: StopRequest, on_evaluation: OnEvaluation | None = None) -> Run:
         """Train until the run is over or a stop is requested."""
-        if self.progress >= 1:
+        owes_evaluation = self.ranks.on_main(self._owes_evaluation)
+        if self.progress >= 1 and not owes_evaluation:
             log.info("%s is already finished.", self.folder.path)
             return Run(self.folder.path, self.state.step, finished=True)
         training, validation = self.corpus.split(self.config.data.validation_share)
@@ -103,6 +105,8 @@ class Loop:
 
             self.ranks.on_main(open_folder)
             stop.defer()
+            if owes_evaluation:
+                self._evaluate_and_tell(on_evaluation)
             signal = self._train(stop, stack.enter_context(ProgressBar(self.ranks.is_main)), on_evaluation)
         finished = self.progress >= 1
         return Run(self.folder.path, self.state.step, finished, 0 if finished else signal)
@@ -131,12 +135,22 @@ class Loop:
                 self._log_losses(position)
             if save:
                 self.trainer.check_weights()
-                record = self.ranks.on_main(self._evaluate) if evaluate else None
                 saved_at = state.seconds
                 self.ranks.on_main(self._save)
-                if record and on_evaluation:
-                    on_evaluation({"kind": "evaluation", **record})
+            if evaluate:
+                self._evaluate_and_tell(on_evaluation)
         return int(signal)
+
+    def _owes_evaluation(self) -> bool:
+        """Whether the run ended between a checkpoint and the evaluation that follows it."""
+        step = self.state.step
+        logged = [record["step"] for record in self.folder.records() if record.get("kind") == "evaluation"]
+        return 0 < step == self.state.evaluated_step and step not in logged
+
+    def _evaluate_and_tell(self, on_evaluation: OnEvaluation | None) -> None:
+        record = self.ranks.on_main(self._evaluate)
+        if on_evaluation:
+            on_evaluation({"kind": "evaluation", **record})
 
     def _evaluation_is_due(self) -> bool:
         """True once for each."""
@@ -153,6 +167,7 @@ class Loop:
         position = self.schedule.at(self.progress)
         if position.stage != state.stage:
             state.stage, state.steps_in_stage = position.stage, 0
+        state.alpha = position.alpha
         self.trainer.step(state.step, position, state.steps_in_stage)
         state.step += 1
         state.steps_in_stage += 1
@@ -164,11 +179,13 @@ class Loop:
 
     def _evaluate(self) -> dict[str, Any]:
         synth = self.trainer.average
+        synth.stage, synth.alpha = self.state.stage, self.state.alpha
         if self.progress >= 1:  # however short the run was, it ends at the full rate
             self.state.stage = synth.stage = len(self.recipe.stages) - 1
             synth.alpha = 1.0
-        self.recipe.calibrate(synth)
-        record = self._where() | self.judge.evaluate(synth, self.state.step)
+        with without_tf32():
+            self.recipe.calibrate(synth)
+            record = self._where() | self.judge.evaluate(synth, self.state.step)
         self.logs.write("evaluation", record)
         log.info(
             "{progress:4.0%}  step {step}  {stage_name}  KAD {kad:.2f}  Q {q:.2f} (real {real_q:.2f})".format(

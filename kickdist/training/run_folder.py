@@ -48,7 +48,7 @@ class RunFolder:
                 if path.exists():
                     raise KickdistError(f"{path} exists, but not as part of a run. Choose another --out.")
         elif self.best.exists():
-            # Only a run that was killed between its first evaluation and its first checkpoint starts again.
+            # Release 0.1 evaluated before it saved. Only a run that was killed in between starts again.
             records = self.records()
             if any(r.get("kind") == "evaluation" for r in records[:-1]) or self.report.exists():
                 raise KickdistError(f"{self.path} has no checkpoints to resume from. Choose another --out.")
