@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import safetensors.torch
 import torch
 from pydantic import BaseModel, Field, Json, NonNegativeInt, ValidationError
 from safetensors import SafetensorError, safe_open
@@ -16,7 +15,7 @@ from torch import Tensor
 from kickdist import __version__
 from kickdist.config import Config
 from kickdist.errors import KickdistError
-from kickdist.files import write_file
+from kickdist.files import replacing
 from kickdist.synth import Control, Synth
 
 FORMAT = "kickdist"
@@ -26,6 +25,18 @@ BEST_MODEL = f"best{SUFFIX}"
 """The model that a run folder or a search folder stands for."""
 FITTED = "latent/"
 """Starts the names of the latent tools' tensors. No weight's name has a slash."""
+DTYPE_NAMES = {
+    torch.float64: "F64",
+    torch.float32: "F32",
+    torch.float16: "F16",
+    torch.bfloat16: "BF16",
+    torch.int64: "I64",
+    torch.int32: "I32",
+    torch.int16: "I16",
+    torch.int8: "I8",
+    torch.uint8: "U8",
+    torch.bool: "BOOL",
+}
 
 
 class Fitted(NamedTuple):
@@ -77,7 +88,7 @@ def write_model(
 ) -> None:
     """Write `synth` whole or not at all. The paths of this machine are left out of the config."""
     fitted = {FITTED + name: tensor for name, tensor in latent.tensors.items()} if latent else {}
-    weights = host_copies(synth.state_dict() | fitted)
+    weights = synth.state_dict() | fitted
     metadata = {
         "format": FORMAT,
         "format_version": str(FORMAT_VERSION),
@@ -92,7 +103,7 @@ def write_model(
     }
     if latent:
         metadata["latent"] = json.dumps(latent.notes)
-    write_file(path, safetensors.torch.save(weights, metadata))
+    write_tensors(path, weights, metadata)
 
 
 def read_model(path: Path) -> ModelFile:
@@ -139,14 +150,37 @@ def _parse(path: Path, metadata: Mapping[str, str]) -> _Metadata:
         raise damaged(path, f"its {error.errors()[0]['loc'][0]} entry is missing or unreadable") from error
 
 
-def host_copies(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    """Safetensors refuses tensors that share memory."""
-    return {name: tensor.detach().to("cpu", copy=True).contiguous() for name, tensor in tensors.items()}
+def write_tensors(path: Path, tensors: Mapping[str, Tensor], metadata: Mapping[str, str]) -> None:
+    """Write a .safetensors whole or not at all, with at most one tensor copied at a time.
+
+    The library's `save` holds three copies of them all. Its `save_file` needs them all on the host, and
+    leaves a file that only its owner can read.
+    """
+    ordered = sorted(tensors.items(), key=lambda item: (-item[1].itemsize, item[0]))  # so all are aligned
+    header: dict[str, object] = {"__metadata__": dict(metadata)}
+    end = 0
+    for name, tensor in ordered:
+        start, end = end, end + tensor.nbytes
+        header[name] = {
+            "dtype": DTYPE_NAMES[tensor.dtype],
+            "shape": tensor.shape,
+            "data_offsets": [start, end],
+        }
+    text = json.dumps(header, separators=(",", ":")).encode()
+    text += b" " * (-len(text) % 8)
+    with replacing(path) as partial, partial.open("wb") as file:
+        file.write(len(text).to_bytes(8, "little") + text)
+        file.writelines(_content(tensor) for _, tensor in ordered)
 
 
 def checksum(weights: Mapping[str, Tensor]) -> str:
     digest = hashlib.sha256()
     for name, tensor in sorted(weights.items()):
         digest.update(f"{name} {tensor.dtype} {list(tensor.shape)}".encode())
-        digest.update(tensor.flatten().view(torch.uint8).numpy().data)
+        digest.update(_content(tensor))
     return digest.hexdigest()
+
+
+def _content(tensor: Tensor) -> memoryview:
+    flat = tensor.detach().cpu().contiguous().as_strided([tensor.numel()], [1])
+    return flat.view(torch.uint8).numpy().data

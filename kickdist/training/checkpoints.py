@@ -4,14 +4,12 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-import safetensors.torch
 from pydantic import BaseModel
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
 from kickdist.errors import KickdistError
-from kickdist.files import write_file
-from kickdist.models.modelfile import checksum, host_copies
+from kickdist.models.modelfile import checksum, write_tensors
 
 log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
@@ -43,14 +41,13 @@ class Checkpoint:
 
 def save(folder: Path, checkpoint: Checkpoint, keep: int) -> None:
     """Add a checkpoint, and only then delete all but the newest `keep`."""
-    tensors = host_copies(checkpoint.tensors)
     metadata = {
         "format_version": str(FORMAT_VERSION),
         "state": checkpoint.state.model_dump_json(),
-        "checksum": checksum(tensors),
+        "checksum": checksum(checkpoint.tensors),
     }
     path = folder / f"step-{checkpoint.state.step:09d}.safetensors"
-    write_file(path, safetensors.torch.save(tensors, metadata))
+    write_tensors(path, checkpoint.tensors, metadata)
     for old in [each for each in _stored(folder) if each <= path][:-keep]:
         try:
             old.unlink()
@@ -83,7 +80,7 @@ def _load(path: Path) -> Checkpoint:
         metadata = file.metadata() or {}
         if int(metadata["format_version"]) > FORMAT_VERSION:
             raise KickdistError(f"{path} comes from a newer kickdist. Upgrade to resume this run.")
-        tensors = host_copies({name: file.get_tensor(name) for name in file.keys()})  # noqa: SIM118
+        tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
     if checksum(tensors) != metadata["checksum"]:
         raise ValueError("its tensors do not match their checksum")
     return Checkpoint(State.model_validate_json(metadata["state"]), tensors)
