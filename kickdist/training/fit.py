@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 import signal
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -65,7 +66,9 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
                     ranks.on_main(lambda: add_controls(folder.best, ranks.device))
             report_finished()
             ranks.on_main(lambda: refresh_report(folder))
-            log.info("Finished. Make sounds with: kickdist generate %s --out kicks", folder.path)
+            log.info(
+                "Finished. Make sounds with: kickdist generate %s --out kicks", shlex.quote(str(folder.path))
+            )
         else:
             log.info("Stopped and saved at step %d. Run the same command again to resume.", run.step)
     if signal.SIGINT in (run.signal, stop.signal):
