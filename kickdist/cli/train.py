@@ -1,5 +1,8 @@
 """`kickdist train`. The search takes the same flags."""
 
+import os
+import shlex
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,6 +48,11 @@ def train(
 
     layers = setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed, seconds)
     settings = resolve(*layers, {"out": out} if out else {})
+    if settings.out is None and (folder := os.environ.get("KICKDIST_DEFAULT_OUT")):  # set by slurm/train.sh
+        settings = settings.model_copy(update={"out": Path(folder)})
+        if os.environ.get("RANK", "0") == "0":
+            advice = f"To resume it in another job, add: --out {shlex.quote(folder)}"
+            print(f"Training into {folder}. {advice}", file=sys.stderr)
     if dry_run:
         print(plan(settings))
     elif (signal := fit(settings).signal) and signal not in WARNINGS:
