@@ -127,7 +127,7 @@ def test_the_envelope_starts_with_its_stated_fall():
 def test_band_levels_read_a_tone_and_floor_silence():
     tone = 0.1 * 2**0.5 * torch.sin(2 * torch.pi * 5000 / RATE * torch.arange(LENGTH, dtype=torch.float64))
     audio = torch.stack([tone.float(), torch.zeros(LENGTH)])
-    levels = BandLevels()(audio).view(2, SEGMENTS, BANDS) + CENTRE_DB
+    levels = BandLevels(audio.shape[1])(audio).view(2, SEGMENTS, BANDS) + CENTRE_DB
     assert levels[0, 8].max() == pytest.approx(-20, abs=0.1)
     assert levels[0, 8, 0] == pytest.approx(FLOOR_DB, abs=0.1)
     torch.testing.assert_close(levels[1], torch.full((SEGMENTS, BANDS), float(FLOOR_DB)))

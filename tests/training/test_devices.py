@@ -1,6 +1,7 @@
 """What can be shown of GPU training without a GPU: steps on the meta device, and fp16 on the CPU."""
 
 from contextlib import contextmanager
+from copy import deepcopy
 
 import pytest
 import torch
@@ -12,7 +13,6 @@ from torch.utils._pytree import tree_leaves
 from kickdist.audio import LENGTH
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import Diverged
-from kickdist.models.modelfile import host_copies
 from kickdist.training.fit import build_recipe
 from kickdist.training.ranks import joined
 from kickdist.training.schedule import Position
@@ -129,9 +129,9 @@ def test_an_overflow_skips_the_update_and_the_lowered_scale_is_saved(kicks):
     config = tiny(None, kicks)
     with in_fp16(scale=2.0**40) as ranks:
         trainer = trainer_for(config, ranks)
-        before = host_copies(trainer.state())
+        before = deepcopy(trainer.state())
         take_step(trainer)
-        saved = host_copies(trainer.state())
+        saved = deepcopy(trainer.state())
     weights = [key for key in before if key.partition("/")[0] in trainer.recipe.networks]
     assert all(torch.equal(before[key], saved[key]) for key in weights)
 
