@@ -107,7 +107,8 @@ class FoldedConv(nn.Module):
     def _settled(self) -> bool:
         """Whether no gradient is wanted, and any change to the weights would be noticed."""
         learning = torch.is_grad_enabled() or (self.training and self.weight.requires_grad)
-        return not (learning or self.weight.is_inference() or self.weight.is_meta)
+        counted = hasattr(Tensor, "_version")  # PyTorch's count of changes in place has no public name
+        return counted and not (learning or self.weight.is_inference() or self.weight.is_meta)
 
     def _kernel(self, dtype: torch.dtype, folded: bool = True) -> Tensor:
         """For few sounds, folding costs more than convolving. So it is kept until the weights may change."""

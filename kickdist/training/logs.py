@@ -1,11 +1,14 @@
-"""metrics.jsonl and TensorBoard."""
+"""What a run tells of itself: metrics.jsonl, TensorBoard and the progress bar."""
 
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any, Self
 
 from accelerate.tracking import TensorBoardTracker
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from kickdist.errors import KickdistError
 from kickdist.files import write_file
@@ -43,3 +46,40 @@ class Logs:
             yield
         except OSError as error:
             raise KickdistError(f"Cannot write the logs in {self._folder.path}: {error.strerror}.") from error
+
+
+def time_left(progress: float, seconds: float) -> str:
+    if progress <= 0:
+        return "?"
+    return str(timedelta(seconds=round(seconds * (1 - progress) / progress)))
+
+
+class ProgressBar:
+    """Where there is no terminal, the evaluations' log lines stand in for it."""
+
+    def __init__(self, shown: bool) -> None:
+        console = Console(stderr=True)
+        self._bar = Progress(
+            TextColumn("{task.description}"),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[status]}"),
+            console=console,
+            disable=not (shown and console.is_terminal),
+            refresh_per_second=2,
+            transient=True,
+        )
+        self._task = self._bar.add_task("", total=1, status="")
+
+    def show(self, stage: str, step: int, progress: float, left: str) -> None:
+        self._bar.update(
+            self._task, description=stage, completed=progress, status=f"step {step}, {left} left"
+        )
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()

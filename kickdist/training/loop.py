@@ -17,8 +17,7 @@ from kickdist.training import checkpoints
 from kickdist.training.checkpoints import Checkpoint, State
 from kickdist.training.devices import without_tf32
 from kickdist.training.evaluator import Evaluator
-from kickdist.training.logs import Logs
-from kickdist.training.progress import ProgressBar, time_left
+from kickdist.training.logs import Logs, ProgressBar, time_left
 from kickdist.training.ranks import Ranks
 from kickdist.training.run_folder import RunFolder
 from kickdist.training.schedule import Position, Schedule

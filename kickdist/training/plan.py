@@ -1,14 +1,24 @@
 """What `--dry-run` prints: settings, parameters, schedule and memory."""
 
 import logging
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from torch import Tensor
 
 from kickdist.config import Config
 from kickdist.data.corpus import Corpus
 from kickdist.recipe import Recipe
-from kickdist.training.memory import PeakMemory
 from kickdist.training.ranks import Ranks
 from kickdist.training.schedule import Position, Schedule, phases
 from kickdist.training.trainer import Trainer
+
+try:  # where PyTorch's manual has it. No public hook sees the operations of a backward pass.
+    from torch.utils._python_dispatch import TorchDispatchMode
+except ImportError:
+    TorchDispatchMode = nullcontext  # type: ignore[assignment, misc]
 
 
 def describe(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> str:
@@ -24,22 +34,22 @@ def describe(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> st
     for stage, start, end in zip(recipe.stages, schedule.bounds, schedule.bounds[1:], strict=False):
         if end > start:
             lines.append(f"  {stage:<24}{round(start * length, 1):>12g} to {round(end * length, 1):g}")
-    gigabytes = step_bytes(config, recipe, corpus, ranks) / 1e9
-    lines.append(
-        f"Estimated memory of a step: {gigabytes:.2f} GB per rank in float32, with {ranks.count} rank(s)"
-    )
+    if gigabytes := step_bytes(config, recipe, corpus, ranks) / 1e9:
+        estimate = f"{gigabytes:.2f} GB per rank in float32, with {ranks.count} rank(s)"
+        lines.append(f"Estimated memory of a step: {estimate}")
     return config.toml() + "\n" + "\n".join(f"# {line}" for line in lines)
 
 
 def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> int:
-    """Weights, their average, optimiser state, gradients and activations, where they are largest."""
+    """Weights, their average, optimiser state, gradients and activations, where they are largest.
+
+    The step runs on the meta device, where tensors have sizes but no contents. 0 if PyTorch cannot tell.
+    """
     trainer = Trainer(recipe, config, ranks.rehearsal())
-    logging.disable(logging.INFO)  # what it says of this one-sound corpus does not hold for the run
-    try:
+    with quietly():
         recipe.prepare(corpus.subset([0]))
-    finally:
-        logging.disable(logging.NOTSET)
-    with PeakMemory() as peak:
+    peak = PeakMemory()
+    with peak:
         for position in largest_positions(config, recipe):
             for _ in range(2):  # the first step makes the optimisers' state
                 trainer.step(0, position, 1)
@@ -51,3 +61,48 @@ def largest_positions(config: Config, recipe: Recipe) -> list[Position]:
     fading = config.schedule.grow and config.schedule.fading == "alpha"
     last_stages = [phase[-1] for phase in phases(len(recipe.stages), recipe.phase_starts)]
     return [Position(stage, alpha=0.5 if fading else 1.0, eta=1.0) for stage in last_stages]
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work on a few stand-in sounds, of which nothing that is said holds for the run."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+class PeakMemory(TorchDispatchMode):
+    """The most bytes that tensors held at once, among those that operations touched inside the block.
+
+    It leaves out what kernels allocate for themselves, and a GPU's own context.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.bytes = 0
+        self._live_bytes = 0
+        self._live: set[int] = set()
+
+    def __torch_dispatch__(
+        self, operation: Callable[..., Any], _types: object, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        result = operation(*args, **(kwargs or {}))
+        for tensor in _flattened([args, result]):
+            if isinstance(tensor, Tensor) and id(storage := tensor.untyped_storage()) not in self._live:
+                self._live.add(id(storage))
+                self._live_bytes += storage.nbytes()
+                weakref.finalize(storage, self._free, id(storage), storage.nbytes())
+        self.bytes = max(self.bytes, self._live_bytes)
+        return result
+
+    def _free(self, identity: int, size: int) -> None:
+        self._live.discard(identity)
+        self._live_bytes -= size
+
+
+def _flattened(value: object) -> list[object]:
+    return (
+        [leaf for each in value for leaf in _flattened(each)] if isinstance(value, list | tuple) else [value]
+    )

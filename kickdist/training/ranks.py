@@ -130,8 +130,16 @@ def joined(precision: str) -> Iterator[Ranks]:
         ranks.accelerator.end_training()
     finally:
         logging.getLogger("kickdist").setLevel(level)
-        # Accelerate's state is global, and would bind the next run in this process to this precision.
-        AcceleratorState._reset_state(reset_partial_state=True)
+        _forget_accelerator(ranks_too=True)
+
+
+def _forget_accelerator(ranks_too: bool) -> None:
+    """Accelerate binds a process to its first precision, and has no public way to undo that.
+
+    Should this one go, a second run in a process must keep that precision, or Accelerate says to restart.
+    """
+    if reset := getattr(AcceleratorState, "_reset_state", None):
+        reset(ranks_too)
 
 
 def _check_launcher() -> None:
