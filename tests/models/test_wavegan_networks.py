@@ -8,7 +8,7 @@ from kickdist.audio import LENGTH, RATE
 from kickdist.models.wavegan.levels import BANDS, CENTRE_DB, FLOOR_DB, SEGMENTS, BandLevels
 from kickdist.models.wavegan.networks import LAST_STAGE, Critic, Generator
 from kickdist.models.wavegan.settings import WaveGanSettings
-from kickdist.nn.wasserstein import critic_loss
+from kickdist.nn.gan import critic_loss
 from kickdist.recipe import Batch
 
 D = 48

@@ -8,7 +8,7 @@ from kickdist.audio import RATE, Audio
 from kickdist.audio.resampling import resample
 from kickdist.audio.shaping import fit_length
 from kickdist.models.autoregressive.settings import SequenceSettings
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 INPUTS = 4
 """The previous sample and the time since the onset, each on a compressed and on a linear scale."""

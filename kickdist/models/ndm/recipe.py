@@ -16,7 +16,7 @@ from kickdist.models.ndm.examples import BalancedExamples, augment
 from kickdist.models.ndm.mel import Mel, to_levels
 from kickdist.models.ndm.settings import NdmConfig
 from kickdist.models.ndm.synth import INVERTER_STAGE, STAGES, NdmSynth
-from kickdist.nn.batch_norm import calibrating
+from kickdist.nn.layers import calibrating
 from kickdist.nn.plateau import Plateau
 from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.synth import Synth

@@ -11,7 +11,7 @@ from kickdist.data.layering import ExampleSampler
 from kickdist.models.spectral import pgan, specgan
 from kickdist.models.spectral.settings import PganConfig, SpecGanConfig
 from kickdist.models.spectral.synth import SpectralSynth
-from kickdist.nn.wasserstein import Labels, WassersteinRecipe
+from kickdist.nn.gan import Labels, WassersteinRecipe
 from kickdist.recipe import Batch, Step
 
 MEASURED_SOUNDS = 256

@@ -18,9 +18,8 @@ from kickdist.models.style import encoding
 from kickdist.models.style.layers import seeded_noise, training_noise
 from kickdist.models.style.networks import Critic, Generator, samples
 from kickdist.models.style.settings import StyleConfig
-from kickdist.nn.gan import draw_shifts
+from kickdist.nn.gan import Labels, WassersteinRecipe, draw_shifts
 from kickdist.nn.steering import Classes, noise_controls
-from kickdist.nn.wasserstein import Labels, WassersteinRecipe
 from kickdist.recipe import Batch, Step
 from kickdist.synth import ControlValues, LatentSynth
 

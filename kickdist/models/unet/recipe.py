@@ -15,7 +15,7 @@ from kickdist.models.unet.network import NORM_GROUP
 from kickdist.models.unet.settings import UNetConfig
 from kickdist.models.unet.style import Style
 from kickdist.models.unet.synth import UNetSynth
-from kickdist.nn.batch_norm import calibrating
+from kickdist.nn.layers import calibrating
 from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.synth import Synth
 

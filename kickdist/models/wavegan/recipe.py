@@ -11,8 +11,7 @@ from kickdist.data.layering import ExampleSampler
 from kickdist.models.wavegan.networks import FIRST_LAYERS, GROWTH, LAST_STAGE, SHUFFLED_LAYERS, Critic
 from kickdist.models.wavegan.settings import WaveGanConfig
 from kickdist.models.wavegan.synth import WaveGanSynth
-from kickdist.nn.gan import draw_shifts
-from kickdist.nn.wasserstein import Labels, WassersteinRecipe
+from kickdist.nn.gan import Labels, WassersteinRecipe, draw_shifts
 from kickdist.recipe import Batch, Step
 
 

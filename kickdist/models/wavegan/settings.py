@@ -4,8 +4,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from kickdist.config import Settings
 from kickdist.nn.convolutions import Upsampling
-from kickdist.nn.gan import GanConfig
-from kickdist.nn.wasserstein import WassersteinSettings
+from kickdist.nn.gan import GanConfig, WassersteinSettings
 
 
 class WaveGanSettings(Settings):
