@@ -12,6 +12,7 @@ from kickdist import __version__
 from kickdist.cli import (
     controls,
     data,
+    doctor,
     evaluate,
     generate,
     listen,
@@ -68,6 +69,7 @@ for command in (
     morph.morph,
     controls.controls,
     train.train,
+    doctor.doctor,
     score.score,
     evaluate.evaluate,
     report.report,

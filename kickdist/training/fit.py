@@ -58,7 +58,7 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
         corpus = load_corpus(config.data.folder, length=config.length)
         ranks.require_same(sounds=corpus.fingerprint, settings=config.toml())
         ranks.on_main(lambda: stack.enter_context(exclusive(folder.path)))
-        with _memory_advice():
+        with memory_advice():
             run = _restore(config, corpus, folder, ranks).run(stop, on_evaluation)
         if run.finished:
             if with_controls:
@@ -90,7 +90,7 @@ def _is_searched(path: Path, data: Path) -> bool:
 
 
 @contextmanager
-def _memory_advice() -> Iterator[None]:
+def memory_advice() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:

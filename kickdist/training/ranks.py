@@ -35,13 +35,22 @@ class Ranks:
         self.index: int = accelerator.process_index
         self.count: int = accelerator.num_processes
         self.is_main = self.index == 0
+        self._exchanges = self.count > 1
         # Agreement goes over gloo on the host, so that it never waits for a GPU.
         self._host: Any = distributed.new_group(backend="gloo", timeout=timeout) if self.count > 1 else None
 
     def rehearsal(self) -> "Ranks":
         """The same ranks on the meta device, where a step computes and sends nothing."""
         twin = copy.copy(self)
-        twin.device = torch.device("meta")
+        twin.device, twin._exchanges = torch.device("meta"), False
+        return twin
+
+    def alone(self, precision: str, device: str | None = None) -> "Ranks":
+        """This rank, sending no gradients. The precision is global, so it ends that of all earlier ones."""
+        _forget_accelerator(ranks_too=False)
+        twin = copy.copy(self)
+        twin.accelerator = Accelerator(cpu=self.device.type == "cpu", mixed_precision=precision)
+        twin.device, twin._exchanges = torch.device(device or self.device), False
         return twin
 
     def greatest(self, *values: float) -> list[float]:
@@ -66,7 +75,7 @@ class Ranks:
 
     @torch.no_grad()
     def _exchange(self, tensors: list[Tensor], send: Callable[[Tensor], Tensor]) -> None:
-        if self.count == 1 or self.device.type == "meta" or not tensors:
+        if not (self._exchanges and tensors):
             return
         message = torch.cat([tensor.flatten() for tensor in tensors])
         with _in_contact():

@@ -128,7 +128,7 @@ def test_nccl_keeps_its_own_message(machine, monkeypatch):
 
     machine()
     with joined("no") as ranks:
-        ranks.count = 2
+        ranks._exchanges = True
         monkeypatch.setattr(ranks.accelerator, "reduce", fail)
         with pytest.raises(KickdistError, match=r"^NCCL failed.* Last error: No space left in /dev/shm"):
             ranks.average([torch.ones(1)])
