@@ -13,7 +13,7 @@ import torch
 
 from kickdist.config import Config
 from kickdist.config.toml import parse_toml
-from kickdist.data.corpus import Corpus, load_corpus
+from kickdist.data.corpus import Corpus, cut_warning, load_corpus
 from kickdist.errors import KickdistError
 from kickdist.files import exclusive
 from kickdist.inference.equipping import add_controls
@@ -57,6 +57,8 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
     with StopRequest() as stop, joined(config.train.precision) as ranks, ExitStack() as stack:
         corpus = load_corpus(config.data.folder, length=config.length)
         ranks.require_same(sounds=corpus.fingerprint, settings=config.toml())
+        if warning := cut_warning(corpus, adjustable=config.chooses_length):
+            log.warning("%s", warning)
         ranks.on_main(lambda: stack.enter_context(exclusive(folder.path)))
         with memory_advice():
             run = _restore(config, corpus, folder, ranks).run(stop, on_evaluation)
