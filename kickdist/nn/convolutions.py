@@ -23,6 +23,7 @@ from kickdist.nn.blocks import (
     suits_taps,
     working_type,
 )
+from kickdist.nn.spectra import torchaudio_functional
 
 Upsampling = Literal["nearest", "transposed"]
 
@@ -162,8 +163,9 @@ class LongFilter(nn.Module):
 
     def forward(self, audio: Tensor) -> Tensor:
         length, taps = audio.shape[-1], self.weight.shape[-1]
-        size = fft.next_fast_len(length + taps, real=True)
-        response = torch.fft.rfft(self.weight.flatten().flip(0).float(), size)
-        filtered = torch.fft.irfft(torch.fft.rfft(audio.float(), size) * response, size)
+        # Zeros bring the FFT to a fast size, which torchaudio does not look for.
+        spare = fft.next_fast_len(length + taps, real=True) - (length + taps - 1)
+        response = functional.pad(self.weight[0].flip(1).float(), (0, spare))
+        filtered = torchaudio_functional().fftconvolve(audio.float(), response)
         filtered = filtered.narrow(-1, taps // 2, length)
         return filtered if self.bias is None else filtered + self.bias

@@ -14,8 +14,8 @@ from kickdist.metrics.timbre import FEATURES, timbre
 from kickdist.models.presets import resolve
 from kickdist.models.unet.analysis import analyse, follow
 from kickdist.models.unet.bands import NOISE_BANDS, TONAL_BANDS, BandMeter, Noise
-from kickdist.models.unet.losses import stft_loss
 from kickdist.models.unet.network import Generator
+from kickdist.models.unet.recipe import stft_loss
 from kickdist.models.unet.style import Style
 from kickdist.models.unet.synth import UNetSynth, to_full_rate
 from kickdist.recipe import Batch

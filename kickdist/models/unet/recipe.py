@@ -1,5 +1,6 @@
 """One step of training: rebuild a batch of sounds from their styles."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,16 +11,24 @@ from kickdist.data.corpus import Corpus
 from kickdist.metrics.timbre import FEATURES
 from kickdist.models.unet.bands import BandMeter
 from kickdist.models.unet.examples import AnalysedExamples
-from kickdist.models.unet.losses import HIGH_FROM_HZ, level_loss, stft_loss
 from kickdist.models.unet.network import NORM_GROUP
 from kickdist.models.unet.settings import UNetConfig
 from kickdist.models.unet.style import Style
 from kickdist.models.unet.synth import UNetSynth
 from kickdist.nn.layers import calibrating
+from kickdist.nn.spectra import spectrogram
 from kickdist.recipe import Batch, Metrics, Recipe, Step
 from kickdist.synth import Synth
 
 CALIBRATION_EXAMPLES = 64
+STFT_SECONDS = 0.064
+"""1024 samples at 16 kHz. Frames overlap by half."""
+HIGH_FROM_HZ = 650
+QUIETEST_DB = -90.0
+"""Against the envelope's peak. Anything quieter counts as silence."""
+LOUDNESS_EXPONENT = 0.2
+"""Of power. It favours the loud parts, which decide the features, as a logarithm does not."""
+LOUDNESS_WEIGHT = 20.0
 
 
 class UNetRecipe(Recipe):
@@ -28,7 +37,7 @@ class UNetRecipe(Recipe):
     def __init__(self, config: UNetConfig, classes: Sequence[str] = ()) -> None:
         self.config, self.objective = config, config.objective
         self.synth = UNetSynth(config, classes)
-        self.meter = BandMeter(config.model.envelope_points)
+        self.meter = BandMeter(config.model.envelope_points, config.length)
         self.networks = {"generator": self.synth.generator}
         self.stages = (f"{config.model.layers} layers, {config.model.rate} Hz",)
         self.batch_multiple = NORM_GROUP if config.model.batch_norm else 1
@@ -75,3 +84,19 @@ class UNetRecipe(Recipe):
                 levels, figures["level_error_db"] = level_loss(made_powers, powers)
                 loss = loss + objective.level_weight * levels
         return loss, figures
+
+
+def stft_loss(made: Tensor, real: Tensor, rate: int, from_hz: float = 0) -> Tensor:
+    """The mean absolute difference of two batches' magnitude spectrograms."""
+    size = round(STFT_SECONDS * rate)
+    window, lowest = torch.hann_window(size, device=made.device), math.floor(from_hz * size / rate)
+    made, real = (spectrogram(audio, window, size // 2)[:, lowest:].abs() for audio in (made, real))
+    return (made - real).abs().mean()
+
+
+def level_loss(made: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
+    """A loss between two sets of powers that also sees what is quiet, and their mean difference in dB."""
+    made, real = (torch.log(power + 10 ** (QUIETEST_DB / 10)) for power in (made, real))
+    difference = (made - real).abs().mean()
+    loudness = (torch.exp(LOUDNESS_EXPONENT * made) - torch.exp(LOUDNESS_EXPONENT * real)).abs().mean()
+    return difference + LOUDNESS_WEIGHT * loudness, difference * (10 / math.log(10))

@@ -7,9 +7,9 @@ either. In dB both are plain.
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from kickdist.nn.blocks import full_precision
+from kickdist.nn.spectra import spectrogram, squared_magnitude
 
 WINDOW = 512
 """Samples, 12 ms: short enough to tell the click from the body."""
@@ -46,7 +46,5 @@ class BandLevels(nn.Module):
     def forward(self, audio: Tensor) -> Tensor:
         """[batch, length] → [batch, SEGMENTS × BANDS], in dB above `CENTRE_DB`."""
         with full_precision(audio):
-            frames = functional.pad(audio, (HOP, HOP)).unfold(1, WINDOW, HOP)
-            spectrum = torch.fft.rfft(frames * self.window)  # [batch, frames, bins]
-            power = self.segments @ ((spectrum.real.square() + spectrum.imag.square()) @ self.bands)
+            power = self.segments @ (squared_magnitude(spectrogram(audio, self.window, HOP).mT) @ self.bands)
             return 10 * (power.flatten(1) + 10 ** (FLOOR_DB / 10)).log10() - CENTRE_DB
