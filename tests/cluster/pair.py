@@ -14,8 +14,9 @@ import torch
 from clusters import PATIENCE_SECONDS, free_port
 
 from kickdist import fit
-from kickdist.training.ranks import Ranks
-from kickdist.training.trainer import Trainer
+from kickdist.training.doctor import diagnose
+from kickdist.training.ranks import Ranks, joined
+from kickdist.training.trainer import PREFETCH_THREADS, Trainer
 
 
 class Pair:
@@ -71,6 +72,16 @@ def _call(job, environment):
         return job()
 
 
+def diagnosed(config):
+    with patch("kickdist.training.doctor.TIMED_SECONDS", 0):
+        return diagnose(config)
+
+
+def join_with_gpu(identity):
+    with patch("kickdist.training.ranks._gpu_identity", return_value=identity), joined("no") as ranks:
+        return ranks.count
+
+
 def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=True, nudge=1e-3, follow=None):
     """Train, and tell what this process saw and did.
 
@@ -117,6 +128,8 @@ def observed_fit(config, *, signal_at=(None, None), step_seconds=None, average=T
         patches.enter_context(
             patch("kickdist.training.fit.refresh_report", lambda folder: folder.report.touch())
         )
+        if "WORLD_SIZE" in os.environ:  # as on GPUs, and unlike the one process that they must agree with
+            patches.enter_context(patch.dict(PREFETCH_THREADS, cpu=2))
         if step_seconds:
             clock = SimpleNamespace(monotonic=lambda: step_seconds * len(seen.positions))
             patches.enter_context(patch("kickdist.training.loop.time", clock))

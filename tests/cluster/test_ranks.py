@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from cluster.pair import Pair, observed_fit
+from cluster.pair import Pair, diagnosed, join_with_gpu, observed_fit
 from presets import CASES, outline, tour
 from runs import assert_same_state, newest, records, tiny, write_kicks
 
@@ -130,6 +130,23 @@ def test_a_mistake_that_one_rank_finds_stops_both(pair, job, tmp_path):
     succeeded(pair.apart(job("run", signal_at=(0, signal.SIGUSR1))))
     assert_both_stop("other checkpoints", job("run"), job("not shared"))
     assert_both_stop("a different config", *[job("run", "fast", {"seed": 1})] * 2)
+
+
+def test_each_rank_needs_a_gpu_of_its_own(pair):
+    def join(*gpus):
+        return [str(outcome) for outcome in pair.as_ranks(*(partial(join_with_gpu, gpu) for gpu in gpus))]
+
+    assert join("a", "b") == ["2", "2"]
+    assert all("where they see 1 GPU(s)" in outcome for outcome in join("a", "a"))
+    assert all("has no GPU that it can use" in outcome for outcome in join("a", None))
+
+
+def test_the_doctor_examines_every_rank_and_times_an_all_reduce(pair):
+    main, other = succeeded(pair.as_ranks(*[partial(diagnosed, tiny(None, None, "wavegan"))] * 2))
+    assert main.healthy, str(main)
+    assert main.ranks == other.ranks
+    assert [rank.cache.shared for rank in main.ranks] == [True, True]
+    assert "An all-reduce of 0." in str(main)
 
 
 def test_a_dead_rank_ends_the_other(pair, job):

@@ -1,21 +1,22 @@
-"""What can be shown of GPU training without a GPU: steps on the meta device, and fp16 on the CPU."""
+"""Every preset on a GPU's terms. Half precision runs on CUDA wherever there is one, and else on the CPU."""
 
 from contextlib import contextmanager
 from copy import deepcopy
+from itertools import chain
 
 import pytest
 import torch
 from presets import CASES, outline, tour
 from runs import tiny
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
-from kickdist.audio import LENGTH
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import Diverged
+from kickdist.training.devices import choose_device
+from kickdist.training.doctor import diagnose
 from kickdist.training.fit import build_recipe
 from kickdist.training.ranks import joined
-from kickdist.training.schedule import Position
+from kickdist.training.schedule import Position, phases
 from kickdist.training.trainer import Trainer
 
 aten = torch.ops.aten
@@ -25,7 +26,8 @@ class OneDevice(TorchDispatchMode):
     """Holds the meta device to a GPU's rules, which many of its own kernels do not check.
 
     A meta tensor has no values, so `.item()`, `.cpu()` and `if tensor:` fail, where a GPU would stall.
-    With `may_read`, a copy to the host gives ones.
+    With `may_read`, a copy to the host gives ones. That is for rendering, which users may do on a GPU that
+    kickdist did not set up, so it must also avoid the shapes that PyTorch hands to Triton.
     """
 
     def __init__(self, may_read=False):
@@ -40,9 +42,10 @@ class OneDevice(TorchDispatchMode):
             and kwargs.get("device") == torch.device("cpu")
         ):
             return torch.ones(args[0].shape, dtype=args[0].dtype)
-        tensors = [
-            each for each in tree_leaves((args, kwargs)) if isinstance(each, torch.Tensor) and each.ndim
-        ]
+        given = [each if isinstance(each, list | tuple) else [each] for each in (*args, *kwargs.values())]
+        tensors = [each for each in chain(*given) if isinstance(each, torch.Tensor) and each.ndim]
+        if self.may_read and operation is aten.bmm.default and args[0].shape[2] == 1:
+            raise RuntimeError("this bmm would need a C compiler")
         if operation is not aten.copy_.default and len({each.device for each in tensors}) > 1:
             raise RuntimeError(f"{operation} mixes devices")
         return operation(*args, **kwargs)
@@ -85,12 +88,12 @@ def test_a_step_and_a_render_stay_on_the_device(case, kicks):
                 trainer.step(number, position, 1)
             with OneDevice(may_read=True), torch.no_grad():
                 sounds = trainer.average.render([0, 1], [{}, {}])
-            assert (sounds.device.type, sounds.shape) == ("meta", (2, LENGTH))
+            assert (sounds.device.type, sounds.shape) == ("meta", (2, config.length))
 
 
 @contextmanager
 def in_fp16(scale):
-    """Accelerate's fp16 set-up for a GPU, made on the CPU, where it declines to."""
+    """With a scaler that starts at `scale`, and on a CPU too, where Accelerate declines to set one up."""
     with joined("fp16") as ranks:
         ranks.accelerator.native_amp = True
         ranks.accelerator.scaler = torch.amp.GradScaler(ranks.device.type, init_scale=scale)
@@ -102,27 +105,59 @@ def take_step(trainer, stage=1):
     return trainer.take_figures()
 
 
-def first_moments(trainer, name):
-    state = trainer.optimisers[name].state.values()
-    return torch.cat([moments["exp_avg"].flatten() for moments in state])
+def survey(config, ranks):
+    """The figures of a step at each stage and in each fade, and the gradients of the first and of all."""
+    trainer, schedule = trainer_for(config, ranks), config.schedule
+    fading = schedule.grow and schedule.fading == "alpha"
+    spans = phases(len(trainer.recipe.stages), trainer.recipe.phase_starts)
+    places = [
+        (stage, alpha)
+        for phase in spans
+        for stage in (phase if schedule.grow else phase[-1:])
+        for alpha in ((0.5, 1.0) if fading and stage > phase[0] else (1.0,))
+    ]
+    figures, gradients = {}, []
+    for place in dict.fromkeys([(min(spans[0][-1], 1), 1.0), *places]):
+        trainer.step(0, Position(*place, eta=0.0), 1)  # the weights stay as they are
+        figures |= {(*place, k): value for k, value in trainer.take_figures().items() if "accuracy" not in k}
+        gradients.append([first_moments(each) for each in trainer.optimisers.values() if each.state])
+    return figures, gradients[0], gradients[-1]
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if not case.startswith("wavegan-")])
-def test_fp16_gives_the_losses_and_gradients_of_float32(case, kicks):
-    config, stage = tour(case, None, kicks), min(outline(case).phase_ends[0], 1)
+def first_moments(optimiser):
+    """Adam's first moment shows the gradients that it was given."""
+    return torch.cat([moments["exp_avg"].flatten() for moments in optimiser.state.values()])
+
+
+def gap(gradients, expected):
+    return max((own - wanted).norm() / wanted.norm() for own, wanted in zip(gradients, expected, strict=True))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_half_precision_gives_the_losses_and_gradients_of_float32_at_every_stage(case, kicks):
+    config = tour(case, None, kicks)
     with joined("no") as ranks:
-        exact = trainer_for(config, ranks)
-        expected = take_step(exact, stage)
+        expected, early, late = survey(config, ranks)
     with in_fp16(scale=256.0) as ranks:
-        half = trainer_for(config, ranks)
-        figures = take_step(half, stage)
+        fp16, early_fp16, late_fp16 = survey(config, ranks)
+    with joined("bf16") as ranks:
+        bf16, _, late_bf16 = survey(config, ranks)
 
-    assert figures != expected
-    assert figures == pytest.approx(expected, rel=0.02, abs=0.01)
-    trained = [name for name, optimiser in exact.optimisers.items() if optimiser.state]
-    for name in trained:  # Adam's first moment shows the gradient that it was given
-        got, wanted = first_moments(half, name), first_moments(exact, name)
-        assert (got - wanted).norm() < 0.2 * wanted.norm()
+    assert expected not in (fp16, bf16)
+    assert fp16 == pytest.approx(expected, rel=0.02, abs=0.01)
+    assert bf16 == pytest.approx(expected, rel=0.1, abs=0.05)
+    assert gap(early_fp16, early) < 0.2
+    # In a deep network this narrow, rounding flips many ReLUs at once. A lost gradient would give 1.
+    assert max(gap(late_fp16, late), gap(late_bf16, late)) < 0.7
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_gpu_agrees_with_the_cpu(case, monkeypatch):
+    if choose_device() == "cpu":
+        pytest.skip("there is no GPU")
+    monkeypatch.setattr("kickdist.training.doctor.TIMED_SECONDS", 0)
+    diagnosis = diagnose(outline(case).config)
+    assert diagnosis.healthy, str(diagnosis)
 
 
 def test_an_overflow_skips_the_update_and_the_lowered_scale_is_saved(kicks):

@@ -82,14 +82,23 @@ def test_a_batch_that_cannot_be_split_is_refused(kicks, tmp_path):
         kickdist.fit(tiny(tmp_path, kicks, train__accumulate=3))
 
 
-@pytest.mark.parametrize("preset", ["wavegan-eta", "fast"])
-def test_mixed_precision_trains_and_differs_from_float32(kicks, tmp_path, preset):
+def test_the_setting_of_precision_reaches_the_steps(kicks, tmp_path):
     losses = {}
     for precision in ("bf16", "no"):
-        kickdist.fit(tiny(tmp_path / precision, kicks, preset, train__steps=2, train__precision=precision))
+        kickdist.fit(tiny(tmp_path / precision, kicks, train__steps=1, train__precision=precision))
         losses[precision] = records(tmp_path / precision, "train")[0]["critic_loss"]
     assert losses["bf16"] != losses["no"]
     assert losses["bf16"] == pytest.approx(losses["no"], rel=0.1)
+
+
+def test_waveform_style_makes_the_length_that_its_blocks_can_fill(kicks, tmp_path):
+    short = {"seconds": 0.1, "train.steps": 3, "train.evaluations": 1}
+    with pytest.raises(KickdistError, match=r"too few for --seconds 0.1. Add --set waveform.blocks=8"):
+        kickdist.fit(tiny(tmp_path, kicks, "style", **short))
+    synth = kickdist.load(kickdist.fit(tiny(tmp_path, kicks, "style", waveform__blocks=8, **short))).synth
+    sounds = synth.render([0], [{}])
+    assert (sounds.shape, synth.encode(sounds).shape) == ((1, 4410), (1, 8, 8))
+    assert sounds[0, -300:-200].abs().max() > 10 * sounds[0, -1].abs() > 0  # it closes at the sound's end
 
 
 def test_the_exported_weights_are_the_moving_average(kicks, tmp_path):

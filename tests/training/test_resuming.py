@@ -1,4 +1,5 @@
 import errno
+import io
 import itertools
 import os
 import shutil
@@ -15,7 +16,8 @@ from runs import assert_same_state, newest, records, tiny, write_kicks
 
 import kickdist
 from kickdist.errors import KickdistError
-from kickdist.training.trainer import Trainer
+from kickdist.training.evaluator import Evaluator
+from kickdist.training.trainer import PREFETCH_THREADS, Trainer
 
 
 def send(number):
@@ -36,11 +38,12 @@ def run(half_done, tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["fast", "wavegan-alpha", "wavegan-eta"])
-def test_a_stopped_run_resumes_to_the_same_weights_across_stages(kicks, tmp_path, preset):
+def test_a_stopped_run_resumes_to_the_same_weights_across_stages(kicks, tmp_path, monkeypatch, preset):
     lengths = [1] * (3 if preset == "fast" else 5)
     settings = {"train.steps": 12, "train.evaluations": 3, "schedule.stage_lengths": lengths}
     whole, broken = (tiny(tmp_path / name, kicks, preset, **settings) for name in ("whole", "broken"))
     kickdist.fit(whole)
+    monkeypatch.setitem(PREFETCH_THREADS, "cpu", 2)  # which must change nothing either
     stops = [kickdist.fit(broken, on_evaluation=send(signal.SIGTERM)) for _ in range(3)]
     assert [(stop.step, stop.finished) for stop in stops] == [(5, False), (9, False), (12, True)]
     assert_same_state(whole.out, broken.out)
@@ -48,11 +51,29 @@ def test_a_stopped_run_resumes_to_the_same_weights_across_stages(kicks, tmp_path
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if not case.startswith(("fast", "wavegan"))])
-def test_every_other_system_resumes_to_the_same_weights(kicks, tmp_path, case):
+def test_every_other_system_resumes_to_the_same_weights(kicks, tmp_path, monkeypatch, case):
     whole, broken = (tour(case, tmp_path / name, kicks, train__evaluations=3) for name in ("whole", "broken"))
     kickdist.fit(whole)
+    monkeypatch.setitem(PREFETCH_THREADS, "cpu", 2)  # which must change nothing either
     assert not kickdist.fit(broken, on_evaluation=send(signal.SIGTERM)).finished
     assert kickdist.fit(broken).finished
+    assert_same_state(whole.out, broken.out)
+
+
+def test_a_crash_in_an_evaluation_loses_no_step_and_no_evaluation(kicks, tmp_path, monkeypatch):
+    settings = {"schedule.stage_lengths": (1, 4, 1), "schedule.fade_fraction": 1, "train.steps": 6}
+    whole, broken = (tiny(tmp_path / name, kicks, **settings) for name in ("whole", "broken"))
+    kickdist.fit(whole)
+    evaluate, crashes, told = Evaluator.evaluate, itertools.cycle([True, False]), []
+    monkeypatch.setattr(Evaluator, "evaluate", lambda *given: 1 / 0 if next(crashes) else evaluate(*given))
+    for step in (3, 6):  # in mid-fade, and at the end
+        with pytest.raises(ZeroDivisionError):
+            kickdist.fit(broken, on_evaluation=told.append)
+        assert newest(broken.out).state.step == step
+    for _ in range(2):
+        assert kickdist.fit(broken, on_evaluation=told.append).finished
+    assert told == records(broken.out, "evaluation")
+    assert [line["kad"] for line in told] == [line["kad"] for line in records(whole.out, "evaluation")]
     assert_same_state(whole.out, broken.out)
 
 
@@ -92,15 +113,17 @@ kickdist.cli.main()
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_good(kicks, run, monkeypatch):
-    write = Path.write_bytes
+    real_open = Path.open
 
-    def write_half(path, content):
-        if path.parent.name != "checkpoints":
-            return write(path, content)
-        write(path, content[: len(content) // 2])
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    class FullDisk(io.FileIO):
+        def writelines(self, _pieces):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr(Path, "write_bytes", write_half)
+    def open_file(path, mode="r", *rest, **options):
+        full = path.parent.name == "checkpoints" and mode == "wb"
+        return FullDisk(path, mode) if full else real_open(path, mode, *rest, **options)
+
+    monkeypatch.setattr(Path, "open", open_file)
     with pytest.raises(KickdistError, match="No space left"):
         kickdist.fit(tiny(run, kicks, train__steps=6))
     assert newest(run).state.step == 4
