@@ -87,8 +87,9 @@ def test_a_folder_without_versions_of_the_references_is_named(prepared, cli, tmp
     assert (result.status, f"Too few files in {tmp_path / 'other'}" in result.err) == (2, True)
 
 
-def test_one_listener_gets_wilsons_interval():
-    share = proportion_of((1, index < 17) for index in range(24))
+@pytest.mark.parametrize("listeners", [1, 24])
+def test_one_listener_or_one_answer_each_gets_wilsons_interval(listeners):
+    share = proportion_of((index % listeners, index < 17) for index in range(24))
     assert (share.low, share.high) == pytest.approx(stats.binomtest(17, 24).proportion_ci(method="wilson"))
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import posixpath
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -52,11 +53,12 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.origins = [file.relative_to(path).as_posix() for file in find_audio(path)]
-        self._by_stem = {Path(origin).with_suffix(""): origin for origin in self.origins}
+        self._named = {posixpath.splitext(origin)[0]: origin for origin in self.origins}
+        self._named |= {origin: origin for origin in self.origins}
 
     def namesake(self, origin: str) -> str:
         """The origin here that differs from `origin` at most in its ending, or else an empty text."""
-        return origin if origin in self.origins else self._by_stem.get(Path(origin).with_suffix(""), "")
+        return self._named.get(origin) or self._named.get(posixpath.splitext(origin)[0], "")
 
     def read(self, origin: str) -> Audio:
         audio = read(self.path / origin)

@@ -43,7 +43,7 @@ def proportion_of(outcomes: Iterable[tuple[int, bool]]) -> Proportion | None:
     answers, listeners = asked.total(), len(asked)
     share, size = yeses.total() / answers, float(answers)
     spread = sum((yeses[listener] - share * count) ** 2 for listener, count in asked.items())
-    if listeners > 1 and spread > 0:
+    if 1 < listeners < answers and spread > 0:
         variance = listeners / (listeners - 1) * spread / answers**2
         fewness = (_Z / float(special.stdtrit(listeners - 1, _QUANTILE))) ** 2
         size = min(size, share * (1 - share) / variance * fewness)
