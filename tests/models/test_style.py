@@ -70,5 +70,5 @@ def test_a_run_ends_with_its_encoder_and_can_be_steered(two_classes, tmp_path, s
     layer = model.layers[-1]
     for change in ({"class": "b"}, {f"noise.{layer}": 4}, {f"fader1.{layer}": 3}):
         assert not np.array_equal(sound(**change), sound())
-    assert model.tools.encoder is None  # it has its own
+    assert model.latent.encoder is None  # it has its own
     assert np.isfinite(model.vary(model.invert(glide(), refine=False), 2)).all()

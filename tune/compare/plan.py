@@ -54,7 +54,7 @@ class Plan(BaseModel):
         preset = entry.removesuffix(UNLAYERED)
         own = {"preset": preset, "data.folder": self.data, "out": out}
         layering = {"layering.share": 0.0} if preset != entry else {}
-        # The table has no use for the latent tools, which take time to fit.
+        # The table has no use for the latent controls, which take time to fit.
         return resolve(
             {"format_version": self.config_format, "latent.sounds": 0}, self.settings, own, layering
         )
