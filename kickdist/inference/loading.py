@@ -19,6 +19,8 @@ from kickdist.recipe import System
 from kickdist.synth import LatentSynth, Synth
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
+NEWEST_KICK, NEWEST_KIT = "kick", "kit"
+"""The defaults of the studio and of commands added since 0.1. Those of 0.1 keep `kick`."""
 
 
 def load(model: str | os.PathLike[str] = "kick") -> Model:
