@@ -28,7 +28,7 @@ PUBLISHED_UNET = {
 CASES = {preset: (preset, {}) for preset in PRESETS} | {
     "style, played": ("style", PLAYED_STYLE),
     "unet, published": ("unet", PUBLISHED_UNET),
-    "ndm, published": ("ndm", {"model.carriers": False, "model.head_width": 2}),
+    "ndm, published": ("ndm", {"model.carriers": False, "model.head_width": 2, "objective.reduction": "sum"}),
 }
 """By name, a preset and its settings: each one at size `tiny`, and the code that only other sizes reach."""
 

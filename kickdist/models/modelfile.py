@@ -24,7 +24,7 @@ SUFFIX = ".safetensors"
 BEST_MODEL = f"best{SUFFIX}"
 """The model that a run folder or a search folder stands for."""
 FITTED = "latent/"
-"""Starts the names of the latent tools' tensors. No weight's name has a slash."""
+"""Starts the names of the latent controls' tensors. No weight's name has a slash."""
 DTYPE_NAMES = {
     torch.float64: "F64",
     torch.float32: "F32",
@@ -40,7 +40,7 @@ DTYPE_NAMES = {
 
 
 class Fitted(NamedTuple):
-    """The latent tools, as they are stored."""
+    """The latent controls, as they are stored."""
 
     tensors: dict[str, Tensor]
     notes: dict[str, Any]

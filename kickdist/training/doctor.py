@@ -24,7 +24,7 @@ from kickdist.data.cache import cache_status
 from kickdist.data.corpus import Corpus, load_corpus
 from kickdist.errors import KickdistError
 from kickdist.files import locked
-from kickdist.inference.equipping import add_controls
+from kickdist.inference.latent.fitting import add_controls
 from kickdist.inference.loading import load
 from kickdist.nn.spectra import torchaudio_functional
 from kickdist.training import checkpoints, devices

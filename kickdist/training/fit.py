@@ -16,7 +16,7 @@ from kickdist.config.toml import parse_toml
 from kickdist.data.corpus import Corpus, cut_warning, load_corpus
 from kickdist.errors import KickdistError
 from kickdist.files import exclusive
-from kickdist.inference.equipping import add_controls
+from kickdist.inference.latent.fitting import add_controls
 from kickdist.models.presets import read_settings, resolve
 from kickdist.models.registry import system_of
 from kickdist.recipe import Recipe
@@ -46,7 +46,7 @@ def fit(
 
 
 def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_controls: bool = True) -> Run:
-    """The work of `fit`. A search leaves out the latent tools, which only its best model needs."""
+    """The work of `fit`. A search leaves out the latent controls, which only its best model needs."""
     if config.out is None:
         raise KickdistError("Name a folder for the run with --out (the setting `out`).")
     if config.data.folder and _is_searched(config.out, config.data.folder):

@@ -65,7 +65,8 @@ class Loop:
         )
         if self.state.corpus != corpus.fingerprint:
             raise KickdistError(
-                f"{folder.path} was trained on other sounds. Restore them, or choose another --out."
+                f"{folder.path} was trained on other sounds. Restore them, or choose another --out. "
+                "(The open corpus of release 0.1 comes from: kickdist data fetch --edition 1)"
             )
         if checkpoint:
             self.trainer.restore(checkpoint.tensors)
@@ -186,12 +187,9 @@ class Loop:
             self.recipe.calibrate(synth)
             record = self._where() | self.judge.evaluate(synth, self.state.step)
         self.logs.write("evaluation", record)
-        log.info(
-            "{progress:4.0%}  step {step}  {stage_name}  KAD {kad:.2f}  Q {q:.2f} (real {real_q:.2f})".format(
-                **record
-            )
-            + f"  {self._time_left()} left{'  best so far' * record['best']}"
-        )
+        line = "{progress:4.0%}  step {step}  {stage_name}  KAD {kad:.2f}  Q {q:.2f} (real {real_q:.2f})"
+        line += "  AUC {auc:.2f}" * ("auc" in record)
+        log.info("%s  %s left%s", line.format(**record), self._time_left(), "  best so far" * record["best"])
         return record
 
     def _save(self) -> None:

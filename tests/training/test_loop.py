@@ -120,7 +120,9 @@ def test_a_model_that_got_worse_does_not_replace_the_best(kicks, tmp_path, monke
     distances = iter([10.0, 11.0, 12.0, 70.0])  # the margin for 2 validation sounds is 1.4
     monkeypatch.setattr(evaluation, "Q_WEIGHT", 0)
     monkeypatch.setattr(evaluation, "kad", lambda *_: next(distances))
-    kickdist.fit(tiny(tmp_path, kicks, schedule__grow=False, train__steps=4, train__evaluations=4))
+    kickdist.fit(
+        tiny(tmp_path, kicks, schedule__grow=False, train__steps=4, train__evaluations=4, train__score="kad")
+    )
     assert [record["best"] for record in records(tmp_path, "evaluation")] == [True, True, False, False]
     assert read_model(tmp_path / "best.safetensors").facts["step"] == 2
     assert [path.name for path in sorted((tmp_path / "checkpoints").iterdir())] == [
