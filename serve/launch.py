@@ -41,18 +41,21 @@ def run(options: Options, host: str, port: int) -> None:
         os.environ.update(SWITCHES)
         import uvicorn
 
+        from kickdist.training.devices import require_gpu
         from serve.catalogue import Catalogue
         from serve.web.access import api_key, is_loopback, warn_exposed
         from serve.web.app import create_app
         from serve.web.service import Service
 
+        if options.gpus:
+            require_gpu()
         key, catalogue, url = api_key(), Catalogue(options.models), _url(listener)
         if key is None and not is_loopback(listener.getsockname()[0]):
             warn_exposed(url)
         log.info("Starting Ray.")
         with (
             scratch_folder() as scratch,
-            head(scratch, store_bytes=OBJECT_STORE_BYTES, show_logs=True),
+            head(scratch, gpus=None if options.gpus else 0, store_bytes=OBJECT_STORE_BYTES, show_logs=True),
             _deployed(options) as backend,
         ):
             app = create_app(Service(catalogue, backend, options.queue), key, warned=True)

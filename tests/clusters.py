@@ -85,6 +85,7 @@ class Slurm:
         self.environment = environment | {
             "SLURM_CONF": str(folder / "slurm.conf"),
             "ACCELERATE_USE_CPU": "1",  # its GPUs are fakes, which would stop a job
+            "PYTHONPATH": str(CHECKOUT),
         }
 
     def run(self, *command, cwd=CHECKOUT, **variables):
@@ -99,6 +100,10 @@ class Slurm:
     def submit(self, *arguments, **options):
         """`sbatch ARGUMENT...` from the checkout; gives the job's id."""
         return self.run("sbatch", "--parsable", f"--output={self.folder}/%j.out", *arguments, **options)
+
+    def pre_empt(self):
+        """Have an urgent job take both nodes for a moment."""
+        self.submit("--partition=urgent", "--nodes=2", "--exclusive", "--wrap=true")
 
     def output(self, job):
         path = self.folder / f"{job}.out"

@@ -2,12 +2,13 @@
 
 import logging
 import subprocess
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from kickdist.cluster import module_command
-from kickdist.cluster.jobs import Child, Jobs, Task
+from kickdist.cluster.jobs import Child, Jobs, Task, training_gigabytes
 from tune.folder import SearchFolder
 from tune.plan import Plan
 from tune.resources import Request
@@ -15,6 +16,8 @@ from tune.resources import Request
 log = logging.getLogger("kickdist.search")
 
 NAME = "kickdist-tune"
+RAY_GIGABYTES = 4
+"""For Ray and the search itself, on each node."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,12 @@ def submit(plan: Plan, out: Path, request: Request, size: JobSize, arguments: Se
     folder = SearchFolder(out)
     jobs = Jobs(folder.slurm, NAME)
     share = request.share(gpus_present=size.gpus_per_node > 0)
-    cpus = size.cpus_per_node or share.cpus * _trials_a_node(share.gpus, size.gpus_per_node)
-    share.slots([{"CPU": cpus, "GPU": size.gpus_per_node}])
+    gpus = size.gpus_per_node
+    trials = min(_trials_a_node(share.gpus, gpus), request.parallel or sys.maxsize)
+    # Beside trials on GPUs, one more CPU prepares each GPU's batches, and one runs Ray and the search.
+    cpus = size.cpus_per_node or share.cpus * trials + (gpus + 1 if share.gpus else 0)
+    trials = min(share.slots([{"CPU": cpus, "GPU": gpus}]), request.parallel or sys.maxsize)
+    gigabytes = RAY_GIGABYTES + trials * share.ranks * training_gigabytes(plan.base.size, share.gpus > 0)
     flags = arguments[1:] if list(arguments[:1]) == ["search"] else arguments  # as in `kickdist search`
     jobs.require_none()
     with folder.claimed(plan.identity()):
@@ -49,7 +56,8 @@ def submit(plan: Plan, out: Path, request: Request, size: JobSize, arguments: Se
             size.options,
             nodes=size.nodes,
             cpus_per_task=cpus,
-            gpus_per_node=size.gpus_per_node or None,
+            gpus_per_node=gpus or None,
+            mem=f"{gigabytes}G",
             time=size.minutes,
         )
     log.info("%s\nSubmitted job %s. Its log will be %s", plan, job, job_log)

@@ -58,6 +58,7 @@ class Allocation:
         """Start the head, and wait for every node to join it."""
         import ray
 
+        self._check_gpus()
         for earlier in self.invitation.parent.glob(".ray-*"):  # a killed job leaves its token behind
             earlier.unlink()
         with head(scratch, self.cpus, self.gpus) as address:
@@ -82,6 +83,7 @@ class Allocation:
     def follow(self) -> None:
         """Lend this node to the head until it is dismissed."""
         exit_on_term()
+        self._check_gpus()
         while (invitation := self._read()) is None:
             time.sleep(POLL_SECONDS)
         if not invitation:
@@ -93,6 +95,13 @@ class Allocation:
             if self._read() == "":
                 return
         raise KickdistError(f"Ray keeps ending on {os.uname().nodename}. The lines above say why.")
+
+    def _check_gpus(self) -> None:
+        """Stop here, where the job's log shows why, and not in each trial."""
+        if self.gpus:
+            from kickdist.training.devices import require_gpu
+
+            require_gpu()
 
     @contextmanager
     def _ray_node(self, scratch: Path, address: str, token: str) -> Iterator[subprocess.Popen[bytes]]:

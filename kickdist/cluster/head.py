@@ -59,7 +59,8 @@ def ray_environment(nodes: int) -> Iterator[None]:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A folder with a short path that only this user can enter. Ray opens its own, within, to everyone."""
-    parent = None if len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH else "/tmp"
+    # On Windows, which has no /tmp, Ray's sockets are not files.
+    parent = "/tmp" if sys.platform != "win32" and len(tempfile.gettempdir()) > LONGEST_TEMP_PATH else None
     with tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder:
         yield Path(folder)
 
@@ -80,8 +81,7 @@ def head(
     """Start a head within `ray_environment`, connect to it, and yield its address. It dies with us."""
     import ray
 
-    if cpus is None and hasattr(os, "sched_getaffinity"):  # Ray would count cores that are not ours
-        cpus = len(os.sched_getaffinity(0))
+    cpus, gpus = _own_cpus() if cpus is None else cpus, _usable_gpus() if gpus is None else gpus
     os.environ["RAY_TMPDIR"] = str(scratch)
     try:
         for _ in range(START_ATTEMPTS):
@@ -107,6 +107,22 @@ def head(
         yield str(ray.get_runtime_context().gcs_address)
     finally:
         ray.shutdown()
+
+
+def _own_cpus() -> int:
+    """Within this process's affinity, its container's quota and its Slurm job. Ray heeds only the quota."""
+    from joblib import cpu_count
+
+    return min(cpu_count(), int(os.environ.get("SLURM_CPUS_ON_NODE") or sys.maxsize))
+
+
+def _usable_gpus() -> int:
+    """Ray would also count those that training does not use, such as Apple's, and queue trials for them."""
+    import torch
+
+    from kickdist.training.devices import choose_device
+
+    return torch.cuda.device_count() if choose_device() == "cuda" else 0
 
 
 def exit_on_term() -> None:

@@ -1,5 +1,7 @@
 """Handing work to Slurm through submitit, for the search and the comparison."""
 
+import hashlib
+import re
 import shlex
 import shutil
 import signal
@@ -11,11 +13,19 @@ from typing import Any, Protocol
 
 import submitit
 
+from kickdist.cluster import FILES
 from kickdist.errors import KickdistError
 from kickdist.files import write_file
 
 REQUEUES = 100
 """Times that a job may reach its time limit and start again."""
+RIVALS = {
+    "mem": ("mem", "mem-per-cpu", "mem-per-gpu"),
+    "cpus_per_task": ("cpus-per-task", "cpus-per-gpu"),
+}
+"""What we ask for gives way to these options of the user's. sbatch refuses two of a kind."""
+MISREAD = re.compile(r"""[%\\'"\x00-\x1f\ud800-\udfff]""")
+"""In a log's path: patterns, escapes, line ends and bytes that are not text."""
 
 
 class Child(Protocol):
@@ -69,24 +79,56 @@ class Jobs:
 
         `options` are the user's for sbatch, each `NAME=VALUE` or `NAME`, and `size` is submitit's.
         """
+        chosen = dict(map(_option, options))
+        size = {name: value for name, value in size.items() if not chosen.keys() & RIVALS.get(name, ())}
         python = shlex.join([sys.executable, "-P"])
-        executor = submitit.SlurmExecutor(self._folder, max_num_timeout=REQUEUES, python=python)
+        executor = submitit.SlurmExecutor(_plain_path(self._folder), max_num_timeout=REQUEUES, python=python)
         executor.update_parameters(
             job_name=self._name,
             ntasks_per_node=1,
             stderr_to_stdout=True,
-            srun_args=["--kill-on-bad-exit", f"--cpus-per-task={size['cpus_per_task']}"],
-            additional_parameters={"requeue": True} | dict(map(_option, options)),
+            setup=[
+                f"KICKDIST_PYTHON={shlex.quote(sys.executable)}",
+                f"source {shlex.quote(str(FILES / 'slurm/common.sh'))}",
+                # Pre-emption begins with TERM, which ends the child. submitit requeues only on USR2.
+                "trap 'status=$?; ((status)) && was_cut_short $status && requeue' EXIT",
+            ],
+            srun_args=["--cpu-bind=none", "--kill-on-bad-exit", "--export=ALL"],
+            additional_parameters={"requeue": True} | chosen,
             **size,
         )
         try:
             first = executor.map_array(task, arguments)[0]
         except RuntimeError as error:
             reason = " ".join(str(error).split())
-            raise KickdistError(f"Slurm refused the job: {reason}") from error
+            asked = f" It asked for {size['mem']}; --sbatch mem=SIZE changes that." if "mem" in size else ""
+            raise KickdistError(f"Slurm refused the job: {reason}{asked * ('Memory' in reason)}") from error
         job = first.job_id.partition("_")[0]
         write_file(self._record, job)
-        return job, first.paths.stdout
+        return job, self._folder / first.paths.stdout.name
+
+
+def training_gigabytes(size: str, on_gpu: bool) -> int:
+    """The memory to ask for, for one rank of a preset of this `size`. CUDA's libraries take their share."""
+    return 8 if size == "full" else 4 if on_gpu else 2
+
+
+def _plain_path(folder: Path) -> Path:
+    """`folder`, or a link to it from above, if Slurm or submitit would misread its path and write no log."""
+    plain = next(each for each in (folder, *folder.parents) if not MISREAD.search(str(each)))
+    if plain == folder:
+        return folder
+    link = plain / f".kickdist-{hashlib.sha256(bytes(folder)).hexdigest()[:12]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if link.resolve() != folder.resolve():
+            link.symlink_to(folder.relative_to(plain))
+    except OSError as error:
+        raise KickdistError(
+            f"Slurm cannot write logs to {str(folder)!r}, and a link to it cannot be made in {plain}: "
+            f"{error.strerror}. Choose an --out without %, quotes, backslashes or newlines."
+        ) from error
+    return link
 
 
 def _option(text: str) -> tuple[str, str | bool]:

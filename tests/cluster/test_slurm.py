@@ -1,4 +1,4 @@
-"""slurm/train.sh on a real Slurm."""
+"""The job scripts on a real Slurm."""
 
 import re
 import shutil
@@ -53,21 +53,21 @@ def test_a_two_node_job_that_is_warned_while_it_starts_requeues_and_finishes(slu
     facts, output = slurm.wait(job), slurm.output(job)
     assert (facts["JobState"], facts["Restarts"]) == ("COMPLETED", "1"), output
     assert output.count("2 × cpu") == 2
-    assert "names a GPU that PyTorch cannot use" in output  # these nodes' GPUs are fakes
     (stopped,) = steps(slurm, job, "saved")
     assert steps(slurm, job, "Resuming") == [stopped]
     assert [line["step"] for line in records(tmp_path / "my run", "train")] == list(range(1, 51))
 
 
-def test_a_job_saves_and_resumes_when_pre_empted_but_not_when_cancelled(slurm, flags, tmp_path):
-    run = tmp_path / "my run"
-
+def test_a_job_resumes_in_its_default_folder_when_pre_empted_but_not_when_cancelled(slurm, samples, tmp_path):
     def wait_for_step_after(step):
         slurm.wait_until(job, lambda: any(line["step"] > step for line in RunFolder(run).records()))
 
-    job = slurm.submit("slurm/train.sh", *flags, "--steps", "100000000")
+    flags = ["--size", "tiny", "--data", samples, "--steps", "100000000"]
+    job = slurm.submit(CHECKOUT / "slurm/train.sh", *flags, cwd=tmp_path)
+    run = tmp_path / f"runs/train-{job}"
     wait_for_step_after(0)
-    slurm.submit("--partition=urgent", "--nodes=2", "--exclusive", "--wrap=true")
+    assert f"Training into runs/train-{job}." in slurm.output(job)
+    slurm.pre_empt()
     wait_for_output(slurm, job, "Resuming")
     (pre_empted,) = steps(slurm, job, "saved")
     assert steps(slurm, job, "Resuming") == [pre_empted]
@@ -87,11 +87,13 @@ def stand_in(slurm, tmp_path):
     python = checkout / ".venv/bin/python"
     python.parent.mkdir(parents=True)
 
-    def submit(*options, traps="", then=FOREVER, arguments=(), **variables):
+    def submit(
+        *options, script="my checkout/slurm/train.sh", traps="", then=FOREVER, arguments=(), **variables
+    ):
         python.write_text(STAND_IN.format(traps, then))
         python.chmod(0o755)
         chosen = {"KICKDIST_PYTHON": "", "VIRTUAL_ENV": "", **variables}
-        job = slurm.submit(*options, "my checkout/slurm/train.sh", *arguments, cwd=tmp_path, **chosen)
+        job = slurm.submit(*options, script, *arguments, cwd=tmp_path, **chosen)
         wait_for_output(slurm, job, "is ready")
         return job
 
@@ -104,6 +106,53 @@ def test_the_script_finds_its_checkout_and_keeps_arguments_whole(slurm, stand_in
     assert f"<{tmp_path}{expected}" in slurm.output(job)
     facts = slurm.wait(job)
     assert (facts["JobState"], facts["ExitCode"], facts["Restarts"]) == ("FAILED", "2:0", "0")
+
+
+@pytest.mark.parametrize("copy", ["my checkout/slurm/job.sh", "job.sh"])
+def test_a_renamed_copy_works_even_beside_a_users_own_common_sh(slurm, stand_in, tmp_path, copy):
+    (tmp_path / "common.sh").write_text("exit 9")
+    (tmp_path / "slurm").symlink_to("my checkout/slurm")
+    shutil.copy(CHECKOUT / "slurm/train.sh", tmp_path / copy)
+    python = tmp_path / "my checkout/.venv/bin/python"
+    job = stand_in(script=copy, then="", arguments=["--out", "a/b"], KICKDIST_PYTHON=python)
+    assert slurm.wait(job)["JobState"] == "COMPLETED"
+
+
+def test_a_copy_far_from_the_checkout_finds_the_package_and_stops_on_a_gpu_that_is_none(slurm, tmp_path):
+    shutil.copy(CHECKOUT / "slurm/train.sh", tmp_path)
+    job = slurm.submit("--gpus-per-node=1", "train.sh", "--size=tiny", cwd=tmp_path, ACCELERATE_USE_CPU="")
+    assert slurm.wait(job)["ExitCode"] == "2:0"
+    assert "Slurm gave this job a GPU, but" in slurm.output(job)
+
+
+@pytest.mark.parametrize(
+    ("script", "command"),
+    [("train", "<kickdist.train>"), ("doctor", "<kickdist><doctor>"), ("tune", "<runs/search-{}>")],
+)
+def test_cpus_per_gpu_is_taken_even_from_within_another_job(slurm, stand_in, script, command):
+    outer_job = {"SLURM_MEM_PER_CPU": 100, "SLURM_CPUS_PER_TASK": 64, "SLURM_ARRAY_JOB_ID": 9999}
+    job = stand_in(
+        *("--gpus-per-node=1", "--cpus-per-gpu=4"),
+        script=f"my checkout/slurm/{script}.sh",
+        traps="echo $SLURM_CPUS_ON_NODE CPUs",
+        then="",
+        **outer_job,
+    )
+    facts = slurm.wait(job)
+    assert (facts["JobState"], facts["MinMemoryNode"]) == ("COMPLETED", "16G")
+    assert "4 CPUs" in slurm.output(job)
+    assert command.format(job) in slurm.output(job)
+
+
+def test_under_a_wrapper_without_directives_the_time_limit_still_requeues(slurm, stand_in, tmp_path):
+    wrapper = '#!/bin/bash\nexport MODULES=loaded\nbash "my checkout/slurm/train.sh" "$@"\n'
+    (tmp_path / "wrapper.sh").write_text(wrapper)
+    traps = handling_usr1("echo saved with modules $MODULES; exit 0")
+    job = stand_in(
+        "--time=10", "--open-mode=append", script="wrapper.sh", traps=traps, KICKDIST_SAVE_SECONDS=570
+    )
+    slurm.wait_until(job, lambda: slurm.facts(job)["Restarts"] != "0")
+    assert "saved with modules loaded" in slurm.output(job)
 
 
 @pytest.mark.parametrize(

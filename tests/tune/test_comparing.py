@@ -1,4 +1,4 @@
-"""`python -m tune.compare`, here and on a real Slurm."""
+"""`kickdist compare` on this machine."""
 
 import csv
 import json
@@ -8,8 +8,10 @@ from functools import partial
 import pytest
 from runs import write_kicks
 
+from kickdist.config import CONFIG_FORMAT
 from kickdist.models.presets import resolve
 from tune.compare.__main__ import main
+from tune.compare.folder import ComparisonFolder
 from tune.compare.plan import DEFAULT_ENTRIES, Plan, shared_settings
 
 
@@ -51,6 +53,24 @@ def test_it_writes_the_table_resumes_and_keeps_to_its_terms(compare, cli, flags,
 
     assert "0 of 1 entries are to do" in compare("--presets", "wavegan").err
     assert "seed was 0, now 1" in compare("--presets", "wavegan", "--seed", 1).err
+
+
+def test_a_comparison_keeps_the_defaults_that_it_began_with(compare, tmp_path, monkeypatch):
+    monkeypatch.setattr("tune.compare.launch._run", lambda *_: None)
+    monkeypatch.setattr("tune.compare.launch.measure_real", lambda *_: [])
+    folder = ComparisonFolder(tmp_path / "<b>table")
+    compare("--presets", "ndm")
+    assert folder.plan().config("ndm").format_version == CONFIG_FORMAT
+
+    header = json.loads(folder.header.read_text())
+    del (
+        header["terms"]["format_version"],
+        header["plan"]["settings"]["format_version"],
+    )  # as release 0.1 wrote
+    folder.header.write_text(json.dumps(header))
+    assert folder.plan().config("ndm").format_version == 1
+    assert "1 of 1 entries are to do" in compare("--presets", "ndm").err
+    assert folder.plan().config("ndm").format_version == 1
 
 
 def test_an_entry_that_dies_is_named_and_the_others_go_on(compare, tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ import typer
 
 from kickdist.cli import train as flags
 from kickdist.cli.console import new_app, require_extra, run
+from kickdist.config import CONFIG_FORMAT
 from kickdist.config.toml import parse_assignment
 from kickdist.errors import KickdistError
 
@@ -52,12 +53,14 @@ def compare(
     from tune.compare.plan import Plan, entry_names, shared_settings
 
     folder = ComparisonFolder(out)
+    earlier = folder.plan() if folder.header.exists() else None
+    defaults = {"format_version": earlier.settings["format_version"] if earlier else CONFIG_FORMAT}
     given = {"size": size, "seed": seed, "train.steps": steps, "train.minutes": minutes}
     plan = Plan(
         data=data.absolute(),
         reference=reference.absolute(),
-        entries=entry_names(presets or (), folder.plan().entries if folder.header.exists() else ()),
-        settings=shared_settings(dict(map(parse_assignment, assignments or ())), given),
+        entries=entry_names(presets or (), earlier.entries if earlier else ()),
+        settings=shared_settings(defaults | dict(map(parse_assignment, assignments or ())), given),
         sounds=sounds,
         vggish=vggish,
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from kickdist.cluster.jobs import Child, Jobs, Task
+from kickdist.cluster.jobs import Child, Jobs, Task, training_gigabytes
 from tune.compare.process import Process
 
 if TYPE_CHECKING:
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from tune.compare.plan import Plan
 
 log = logging.getLogger("kickdist.compare")
+
+JUDGING_GIGABYTES = 2
 
 
 class _Task(Task):
@@ -40,7 +42,8 @@ def submit(
             _Task(),
             [(folder.path, entry, folder.log(entry)) for entry in waiting],
             options,
-            cpus_per_task=1,
+            cpus_per_task=2 if gpu else 1,
+            mem=f"{JUDGING_GIGABYTES + training_gigabytes(plan.settings['size'], gpu)}G",
             gpus_per_node=int(gpu) or None,
             time=minutes,
             array_parallelism=parallel or len(waiting),

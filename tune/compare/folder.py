@@ -97,7 +97,10 @@ class ComparisonFolder:
     def _header(self) -> _Header:
         if _read(self.header, _Version).format_version > FORMAT_VERSION:
             raise KickdistError(f"{self.path} comes from a newer kickdist. Upgrade to resume it.")
-        return _read(self.header, _Header)
+        header = _read(self.header, _Header)
+        for settings in (header.terms, header.plan.settings):
+            settings.setdefault("format_version", 1)  # the first release did not record its defaults' version
+        return header
 
     def _earlier_entries(self, terms: dict[str, Any]) -> list[str]:
         if not self.header.exists():
