@@ -9,8 +9,8 @@ from ray import serve
 from ray.serve.handle import DeploymentHandle
 
 from serve.catalogue import Catalogue
-from serve.fleet import Fleet
 from serve.options import Options
+from serve.ray_backend import RayBackend
 from serve.replica import Replica
 from serve.web.access import api_key
 from serve.web.app import create_app
@@ -52,7 +52,7 @@ class Gateway:
         log = logging.getLogger("kickdist")
         log.addHandler(logging.StreamHandler())
         log.setLevel(logging.INFO)
-        self._service = Service(Catalogue(options.models), Fleet(handle), options.queue)
+        self._service = Service(Catalogue(options.models), RayBackend(handle), options.queue)
 
     def __serve_build_asgi_app__(self) -> FastAPI:
         return create_app(self._service, api_key())

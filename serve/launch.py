@@ -73,7 +73,7 @@ def _deployed(options: Options) -> Iterator["Backend"]:
     from ray import serve
 
     from serve.deployment import QUIET, replicas
-    from serve.fleet import Fleet
+    from serve.ray_backend import RayBackend
 
     resources = ray.cluster_resources()
     most = min(options.replicas_within(resources), options.max_replicas or 2**31)
@@ -81,7 +81,7 @@ def _deployed(options: Options) -> Iterator["Backend"]:
     logging.getLogger("ray.serve").addFilter(lambda record: record.levelno >= logging.WARNING)
     serve.start(proxy_location="Disabled", logging_config=QUIET)
     handle = serve.run(replicas(options, resources).bind(options), name="kickdist", route_prefix=None)
-    fleet = Fleet(handle)
+    fleet = RayBackend(handle)
     try:
         yield fleet
     finally:

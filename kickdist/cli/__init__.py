@@ -9,20 +9,7 @@ from typer.core import TyperGroup
 from typer.main import get_command
 
 from kickdist import __version__
-from kickdist.cli import (
-    controls,
-    data,
-    doctor,
-    evaluate,
-    generate,
-    listen,
-    morph,
-    report,
-    score,
-    scripts,
-    train,
-    vary,
-)
+from kickdist.cli import data, doctor, evaluate, generate, listen, report, score, scripts, train
 from kickdist.cli.console import new_app, run
 
 
@@ -65,9 +52,9 @@ def _options(
 
 for command in (
     generate.generate,
-    vary.vary,
-    morph.morph,
-    controls.controls,
+    generate.vary,
+    generate.morph,
+    generate.controls,
     train.train,
     doctor.doctor,
     score.score,

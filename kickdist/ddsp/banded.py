@@ -7,7 +7,7 @@ from torch import Tensor
 from kickdist.ddsp.layout import (
     BLOCK,
 )
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 
 class Banded(ConstantBuffers):

@@ -7,7 +7,7 @@ import torch
 from scipy import fft, sparse
 from torch import Tensor, nn
 
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 LEAST_SAMPLES = 96
 """Enough to tell the early frames of 0.74 s apart. All narrower bands then share one transform."""

@@ -12,7 +12,7 @@ from kickdist.ddsp.layout import (
     stage_weight,
 )
 from kickdist.ddsp.settings import FastSettings
-from kickdist.nn.dense import LEAK, Dense, Residual
+from kickdist.nn.layers import LEAK, Dense, Residual
 
 GROUP = 4
 """Neighbours in a batch whose spread the critic sees. Fixed groups keep it the same on any ranks."""

@@ -18,7 +18,7 @@ from kickdist.ddsp.layout import (
     Layout,
     band_gains,
 )
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 AIR_HOP = 128
 """Samples between measurements of the air's power."""

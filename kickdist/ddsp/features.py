@@ -18,7 +18,7 @@ from kickdist.ddsp.layout import (
     band_gains,
     fade,
 )
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 BODY_RATE = RATE / DECIMATION
 FLOOR_POWER = 1e-8

@@ -16,8 +16,7 @@ from kickdist.ddsp.layout import (
     ATTACK,
     Layout,
 )
-from kickdist.nn.buffers import ConstantBuffers
-from kickdist.nn.dense import Dense, row_by_row
+from kickdist.nn.layers import ConstantBuffers, Dense, row_by_row
 
 HEAD_GAIN = 0.3
 """Heads start close to their priors."""

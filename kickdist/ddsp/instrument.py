@@ -26,7 +26,7 @@ from kickdist.ddsp.layout import (
     Layout,
     band_gains,
 )
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 NOISE_OFFSETS = 32768
 """Places in the noise table at which a sound may start."""

@@ -11,7 +11,7 @@ from kickdist.ddsp.layout import (
     Layout,
     fade,
 )
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 HOP = 128
 TAIL_SECONDS = 0.03

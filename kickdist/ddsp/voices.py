@@ -16,7 +16,7 @@ from kickdist.ddsp.layout import (
     stage_weight,
 )
 from kickdist.ddsp.settings import FastSettings
-from kickdist.nn.dense import Dense
+from kickdist.nn.layers import Dense
 
 
 def learning_from(first: int, stage: int) -> torch.set_grad_enabled:

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.errors import KickdistError
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 MOMENTUM = 0.99
 """Of the fast Griffin-Lim algorithm (Perraudin et al., 2013)."""

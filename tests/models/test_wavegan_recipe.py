@@ -9,7 +9,7 @@ import torch
 from kickdist.audio import LENGTH
 from kickdist.models.wavegan import SYSTEM
 from kickdist.models.wavegan.networks import LAST_STAGE
-from kickdist.nn.wasserstein import WassersteinSettings
+from kickdist.nn.gan import WassersteinSettings
 from kickdist.recipe import Batch, Step
 
 DECAY = (np.sin(np.arange(LENGTH) / 100) * np.exp(-np.arange(LENGTH) / 5000)).astype(np.float32)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kickdist.nn.dense import LEAK, Dense, Residual
+from kickdist.nn.layers import LEAK, Dense, Residual
 
 WIDTH = 192
 BATCH = 64

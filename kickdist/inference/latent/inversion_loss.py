@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.audio.spectra import mel_filters
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 from kickdist.nn.spectra import spectrogram, squared_magnitude
 
 FLOOR_POWER = 1e-8

@@ -15,7 +15,7 @@ from kickdist.ddsp.layout import (
 from kickdist.ddsp.settings import FastConfig, FastSettings
 from kickdist.ddsp.synth import NOISY_LAYERS, InstrumentSynth
 from kickdist.ddsp.voices import Voices, learning_from
-from kickdist.nn.dense import LEAK, Dense, Residual
+from kickdist.nn.layers import LEAK, Dense, Residual
 from kickdist.nn.steering import noise_controls
 from kickdist.synth import ControlValues
 

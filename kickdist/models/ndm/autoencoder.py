@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from kickdist.models.ndm.mel import FRAMES
 from kickdist.models.ndm.settings import NdmSettings
-from kickdist.nn.batch_norm import GroupedBatchNorm
+from kickdist.nn.layers import GroupedBatchNorm
 
 KERNEL, STRIDE, PADDING = (11, 5), (3, 2), (5, 2)
 """Along bands and frames."""

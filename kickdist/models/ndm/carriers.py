@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from kickdist.audio.spectra import mel_filters
 from kickdist.models.ndm.mel import OneShotMel
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 POINTS = 512
 """Of a head's signal: one every 1.5 ms. The noise can start at any of them."""

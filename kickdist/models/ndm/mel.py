@@ -9,8 +9,8 @@ from torch import Tensor
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.spectra import mel_filters
 from kickdist.nn.blocks import full_precision
-from kickdist.nn.buffers import ConstantBuffers
 from kickdist.nn.convolutions import Resampler
+from kickdist.nn.layers import ConstantBuffers
 from kickdist.nn.spectra import Stft, griffin_lim, squared_magnitude
 
 FRAMES = 64

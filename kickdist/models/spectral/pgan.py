@@ -10,7 +10,7 @@ from torch.nn import functional
 from kickdist.models.spectral.layers import Conv, Grid
 from kickdist.models.spectral.settings import LAST_STAGE, PganSettings
 from kickdist.nn.critic_layers import leaky_relu
-from kickdist.nn.dense import LEAK, Dense
+from kickdist.nn.layers import LEAK, Dense
 
 TAPS = 3
 OUTPUT_GAIN = 0.1

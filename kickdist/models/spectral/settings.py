@@ -6,8 +6,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 
 from kickdist.audio import LENGTH
 from kickdist.config import Settings
-from kickdist.nn.gan import GanConfig
-from kickdist.nn.wasserstein import WassersteinSettings
+from kickdist.nn.gan import GanConfig, WassersteinSettings
 
 Widths = tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt, PositiveInt]
 LAST_STAGE = 4

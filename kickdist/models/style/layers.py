@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.models.style.settings import StyleSettings
-from kickdist.nn.dense import LEAK, Dense
+from kickdist.nn.layers import LEAK, Dense
 from kickdist.nn.steering import noise_amounts
 from kickdist.recipe import Batch
 from kickdist.synth import ControlValues

@@ -22,7 +22,7 @@ from kickdist.ddsp.voices import Voices, learning_from
 from kickdist.models.style import encoding
 from kickdist.models.style.layers import Mapping, Noise, Styling, seeded_noise, training_noise
 from kickdist.models.style.settings import StyleConfig
-from kickdist.nn.dense import LEAK, Dense, Residual
+from kickdist.nn.layers import LEAK, Dense, Residual
 from kickdist.nn.steering import noise_controls
 from kickdist.recipe import Batch, Step
 from kickdist.synth import ControlValues

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from kickdist.config import Settings
 from kickdist.ddsp.presets import SIZES
 from kickdist.ddsp.settings import FastConfig
-from kickdist.nn.wasserstein import WassersteinSettings
+from kickdist.nn.gan import WassersteinSettings
 
 
 class StyleSettings(Settings):

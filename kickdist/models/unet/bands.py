@@ -11,7 +11,7 @@ from torch.nn import functional
 from kickdist.audio import RATE
 from kickdist.models.unet.settings import UNetSettings
 from kickdist.models.unet.style import Splines
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 CENTRES_HZ = 160 * 1.5 ** np.arange(13)
 """Up to 21 kHz. Each band reaches to the centres beside it, and their powers add up to the whole."""

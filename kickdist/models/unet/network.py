@@ -12,9 +12,9 @@ from kickdist.metrics.timbre import FEATURES
 from kickdist.models.unet.bands import NOISE_BANDS
 from kickdist.models.unet.settings import UNetSettings
 from kickdist.models.unet.style import CENTRE_HZ, FLOOR, OCTAVES, PITCH_POINTS, Splines, Style, to_amplitude
-from kickdist.nn.batch_norm import GroupedBatchNorm
 from kickdist.nn.blocks import full_precision
 from kickdist.nn.convolutions import MIN_CHANNELS, FoldedConv
+from kickdist.nn.layers import GroupedBatchNorm
 
 TAPS = 5
 LAYERS_PER_DOUBLING = 3

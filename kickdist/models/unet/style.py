@@ -10,7 +10,7 @@ from torch import Tensor
 
 from kickdist.metrics.timbre import FEATURES
 from kickdist.models.unet.settings import UNetSettings
-from kickdist.nn.buffers import ConstantBuffers
+from kickdist.nn.layers import ConstantBuffers
 
 RANGE_DB = 80.0
 """An envelope is 1 at its peak and 0 this far below, which is silence."""

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kickdist.cli.generate import controls  # noqa: F401

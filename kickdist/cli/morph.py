@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kickdist.cli.generate import morph  # noqa: F401

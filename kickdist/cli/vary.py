@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kickdist.cli.generate import vary  # noqa: F401

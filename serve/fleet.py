@@ -1,5 +1,0 @@
-"""Moved."""
-
-from serve.ray_backend import RayBackend
-
-Fleet = RayBackend

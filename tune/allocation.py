@@ -1,1 +1,0 @@
-from kickdist.cluster.allocation import Allocation  # noqa: F401
