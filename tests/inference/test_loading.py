@@ -1,6 +1,5 @@
 import errno
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,12 +120,11 @@ def test_weights_of_the_wrong_shape_are_refused(save, tmp_path):
 
 
 def test_a_full_disk_leaves_the_old_model(file, save, monkeypatch):
-    def full(path, content):
-        path.write_text("half")
+    def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = file.read_bytes()
-    monkeypatch.setattr(Path, "write_bytes", full)
+    monkeypatch.setattr("os.fsync", full)
     with pytest.raises(KickdistError, match="No space left"):
         save()
     assert [path.read_bytes() for path in file.parent.iterdir()] == [before]

@@ -130,9 +130,8 @@ def test_variants_are_the_same_on_any_number_of_threads_and_a_cut_cache_is_made_
             variants = Variants(corpus, recipe.config, recipe.features.size)
         finally:
             torch.set_num_threads(threads)
-        tables.append(variants.take(np.arange(variants.count)).views)
-        (cached,) = corpus.samples.path.parent.glob("*.array")
-        cached.write_bytes(b"cut")
+        tables.append(variants.take(np.arange(variants.count)).features)
+        (variants._rows.entry.path / "data").write_bytes(b"cut")
     assert tables[0].shape == (35, recipe.features.size)
     assert np.array_equal(*tables)
 

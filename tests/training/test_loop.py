@@ -152,7 +152,7 @@ def test_validation_sounds_never_reach_the_recipe(kicks, tmp_path, monkeypatch):
 
 def test_a_loss_that_is_not_finite_stops_the_run_and_spares_the_checkpoint(kicks, tmp_path, monkeypatch):
     def poison(_record):
-        monkeypatch.setattr("kickdist.ddsp.recipe.VIEW_NOISE", math.nan)
+        monkeypatch.setattr("kickdist.ddsp.recipe.FEATURE_NOISE", math.nan)
 
     with pytest.raises(Diverged, match="is not finite"):
         kickdist.fit(tiny(tmp_path, kicks, train__steps=4), on_evaluation=poison)

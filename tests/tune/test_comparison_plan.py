@@ -19,4 +19,5 @@ def test_entries_that_have_not_started_get_the_defaults_of_their_comparison():
     plan = ComparisonFolder(RELEASED).plan()
     plan.settings["size"] = "full"
     assert plan.config("ndm").objective.reduction == "mean"
-    assert plan.model_copy(update={"config_format": 2}).config("ndm").objective.reduction == "sum"
+    plan.settings["format_version"] = 2
+    assert plan.config("ndm").objective.reduction == "sum"

@@ -47,17 +47,13 @@ class Plan(BaseModel):
     sounds: int
     """Drawn from each model to judge it."""
     vggish: bool = False
-    config_format: int = 1
-    """A comparison keeps the defaults that it began with. The first release did not store their format."""
 
     def config(self, entry: str, out: Path | None = None) -> Config:
         preset = entry.removesuffix(UNLAYERED)
         own = {"preset": preset, "data.folder": self.data, "out": out}
         layering = {"layering.share": 0.0} if preset != entry else {}
         # The table has no use for the latent controls, which take time to fit.
-        return resolve(
-            {"format_version": self.config_format, "latent.sounds": 0}, self.settings, own, layering
-        )
+        return resolve({"latent.sounds": 0}, self.settings, own, layering)
 
     def terms(self) -> dict[str, Any]:
         """All that must stay the same for a comparison to resume. Entries may be added."""
