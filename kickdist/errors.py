@@ -1,6 +1,6 @@
 """The error that users can act on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -8,12 +8,17 @@ class KickdistError(Exception):
     """A problem with the user's input or machine. Its message is one line that says what to do."""
 
 
+def a_few(names: Sequence[str], most: int = 5) -> str:
+    rest = len(names) - most
+    return ", ".join(names[:most]) + f" and {rest} more" * (rest > 0)
+
+
 def unknown(kind: str, name: str, known: Iterable[str], cutoff: float = 0.6) -> KickdistError:
     """The error for a misspelt name: it offers the nearest match, or else lists the choices."""
     choices = list(known)
     if nearest := get_close_matches(name, choices, n=1, cutoff=cutoff):
         return KickdistError(f"Unknown {kind} {name!r}. Did you mean {nearest[0]!r}?")
-    advice = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+    advice = f"Choose from: {a_few(choices, 24)}." if choices else "There are none to choose from."
     return KickdistError(f"Unknown {kind} {name!r}. {advice}")
 
 

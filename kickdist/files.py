@@ -27,6 +27,11 @@ _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP}
 """What Lustre without `flock`, NFS without its lock service, and some FUSE and SMB mounts answer."""
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With the home folder in place of a leading `~`."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for a name like ~kicks)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` once the block has written it whole."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kickdist.config import Config
-from kickdist.data.corpus import load_corpus
+from kickdist.data.corpus import corpus_of
 from kickdist.errors import KickdistError
 from kickdist.models.presets import resolve
 from kickdist.training.run_folder import MAY_CHANGE
@@ -68,7 +68,7 @@ class Plan:
         """The first trial: the defaults, or what is nearest to them in the space."""
         self.config(self.first)  # values that are valid one by one may still clash
 
-        self._fingerprint = load_corpus(self.base.data.folder, length=self.base.length).fingerprint
+        self._fingerprint = corpus_of(self.base).fingerprint
         settling = [settled(config, self._stages(config)) for config in corners]
         self.rungs = place_rungs(settling, self.base.train.evaluations) if early_stopping else []
 

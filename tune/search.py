@@ -50,6 +50,8 @@ def search(
     minutes: flags.Minutes = None,
     seed: flags.Seed = None,
     seconds: flags.Seconds = None,
+    only: flags.Only = None,
+    classes: flags.Classes = None,
     cpus: Annotated[int | None, typer.Option(min=1, help="CPUs a trial.", show_default="1 a rank")] = None,
     gpus: Annotated[
         float | None, typer.Option(min=0, help="GPUs a trial, such as 0.25 or 4.", show_default="1, if any")
@@ -94,7 +96,7 @@ def search(
         from tune.plan import Plan
 
         layers = flags.setting_layers(
-            preset, size, config, assignments or (), data, steps, minutes, seed, seconds
+            preset, size, config, assignments or (), data, steps, minutes, seed, seconds, only, classes
         )
         fixed = [key for key, _ in map(parse_assignment, assignments or ())]
         return Plan(layers, space, fixed, early_stopping, SearchFolder(out).identity())

@@ -12,7 +12,15 @@ from tune.space import Choice, Point, Range, Space, elements, settings_of
 
 RANGE_FIELDS = ("low", "high", "log")
 SHARED = (
-    *("format_version", "out", "seconds", "data.folder", "data.validation_share"),
+    *(
+        "format_version",
+        "out",
+        "seconds",
+        "data.folder",
+        "data.only",
+        "data.classes",
+        "data.validation_share",
+    ),
     *("train.evaluation_sounds", "train.score"),
 )
 """Scores compare only between trials that agree on these."""

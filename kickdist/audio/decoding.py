@@ -2,12 +2,14 @@
 
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import soundfile
 
 from kickdist.audio import Audio
+from kickdist.audio.ffmpeg import decode_whole
 from kickdist.errors import KickdistError
 
 MAX_BYTES = 200_000_000
@@ -31,9 +33,13 @@ _IMPOSTORS = {
     rb"version https://git-lfs": "it is a Git LFS pointer, not the audio (run `git lfs pull`)",
     rb"(?i)\s*<(!doctype html|html|head|body)": "it is a web page, not audio (download it again)",
     rb"PK\x03\x04|Rar!|7z\xbc\xaf|\x1f\x8b": "it is an archive, not audio (unpack it first)",
-    rb"(?s).{4}ftyp": "MP4 and M4A files cannot be read (convert it to WAV)",
+    rb"(?s).{4}ftyp": "it is an MP4 or M4A file that is damaged, protected or without sound",
     rb"\x00\x05\x16\x07": "it is macOS metadata, not audio",
 }
+_UNSUPPORTED = re.compile("unimplemented|unsupported")
+_PLAIN_WAV_TAGS = (0, 1, 3, 0xFFFE)
+_MP3_PADDING = 3 * 1152
+"""Samples by which two decoders may differ on an MP3 that both read whole."""
 _UNKNOWN_FRAMES = 2**63 - 1
 """What libsndfile reports for a stream whose header gives no length."""
 _SHORTFALL = re.compile(r"(?:data|SSND) : (\d+) \(should be (\d+)\)")
@@ -60,23 +66,24 @@ class Recording:
     rate: int
     truncated: bool
     """The file ends before its header says it should."""
+    needs_ffmpeg: bool = False
 
 
 def decode(content: bytes, name: object) -> Recording:
-    """Decode a whole file, or raise `UnreadableAudio` about `name`. Limits are checked on the header."""
+    """Decode a whole file, or raise `UnreadableAudio` about `name`. Limits hold before memory is spent."""
     check_size(len(content), name)
+    content = _mend(content)
     try:
-        file = soundfile.SoundFile(_Stream(_mend(content)))
+        recording, may_be_short = _by_libsndfile(content, name)
     except soundfile.LibsndfileError as error:
-        raise UnreadableAudio(name, _why_not_audio(content, error)) from error
-    with file:
-        frames = _frames_to_read(file, name)
-        try:
-            samples = file.read(frames, "float32", always_2d=True)
-        except soundfile.LibsndfileError as error:
-            raise UnreadableAudio(name, "its audio data is damaged or cut off") from error
-        _check_length(len(samples), file, name)
-        recording = Recording(np.ascontiguousarray(samples.T), file.samplerate, _is_truncated(file))
+        if (whole := _by_ffmpeg(content, name)) is None:
+            raise UnreadableAudio(name, _why_not_audio(content, error)) from error
+        recording = replace(whole, needs_ffmpeg=True)
+    else:
+        whole = _by_ffmpeg(content, name) if may_be_short else None
+        if whole and whole.channels.shape[1] > recording.channels.shape[1] + _MP3_PADDING:
+            recording = whole
+    samples = recording.channels
     if samples.size == 0:
         raise UnreadableAudio(name, "it has a header but no samples")
     if not np.isfinite(samples).all():
@@ -84,6 +91,24 @@ def decode(content: bytes, name: object) -> Recording:
     if np.abs(samples).max() > MAX_LEVEL:
         raise UnreadableAudio(name, "its samples are too large to be sound, so it is damaged")
     return recording
+
+
+def _by_libsndfile(content: bytes, name: object) -> tuple[Recording, bool]:
+    """Also whether it may have stopped early: it guesses an MP3's length, and reads one stream of an Ogg."""
+    with soundfile.SoundFile(_Stream(content)) as file:
+        known = file.frames != _UNKNOWN_FRAMES
+        _check_length(name, file.frames * known, file.channels, file.samplerate)
+        most = min(MAX_SECONDS * file.samplerate, MAX_SAMPLES // file.channels)
+        samples = file.read(file.frames if known else most + 1, "float32", always_2d=True)
+        _check_length(name, len(samples), file.channels, file.samplerate)
+        is_mp3, chained = file.format == "MP3", file.format == "OGG" and content.count(b"OggS\0\x02") > 1
+        truncated = chained or _is_truncated(file) or (known and not is_mp3 and len(samples) < file.frames)
+        return Recording(np.ascontiguousarray(samples.T), file.samplerate, truncated), is_mp3 or chained
+
+
+def _by_ffmpeg(content: bytes, name: object) -> Recording | None:
+    decoded = decode_whole(content, partial(_check_length, name))
+    return decoded and Recording(*decoded, truncated=False)
 
 
 def check_size(size: int, name: object) -> None:
@@ -104,21 +129,13 @@ class _Stream(io.BytesIO):
             return self.tell()
 
 
-def _frames_to_read(file: soundfile.SoundFile, name: object) -> int:
-    if not MIN_RATE <= file.samplerate <= MAX_RATE:
-        raise UnreadableAudio(name, f"its header gives an impossible sample rate of {file.samplerate} Hz")
-    if file.frames == _UNKNOWN_FRAMES:
-        return min(MAX_SECONDS * file.samplerate, MAX_SAMPLES // file.channels) + 1
-    _check_length(file.frames, file, name)
-    return file.frames
-
-
-def _check_length(frames: int, file: soundfile.SoundFile, name: object) -> None:
-    seconds = frames / file.samplerate
-    if seconds > MAX_SECONDS:
-        raise UnreadableAudio(name, f"it is {seconds:.1f} s long, over the limit of {MAX_SECONDS} s")
-    if frames * file.channels > MAX_SAMPLES:
-        raise UnreadableAudio(name, f"its {file.channels} channels hold over {MAX_SAMPLES:,} samples")
+def _check_length(name: object, frames: int, channels: int, rate: int) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise UnreadableAudio(name, f"its header gives an impossible sample rate of {rate} Hz")
+    if frames > MAX_SECONDS * rate:
+        raise UnreadableAudio(name, f"it is {frames / rate:.1f} s long, over the limit of {MAX_SECONDS} s")
+    if frames * channels > MAX_SAMPLES:
+        raise UnreadableAudio(name, f"its {channels} channels hold over {MAX_SAMPLES:,} samples")
 
 
 def _is_truncated(file: soundfile.SoundFile) -> bool:
@@ -131,9 +148,25 @@ def _why_not_audio(content: bytes, error: soundfile.LibsndfileError) -> str:
     for start, cause in _IMPOSTORS.items():
         if re.match(start, content[:256]):
             return cause
+    if (encoding := _encoding(content)) and (
+        content[:4] == b"RIFF" or _UNSUPPORTED.search(error.error_string)
+    ):
+        return f"its encoding, {encoding}, is not supported (export it as a plain WAV)"
     if content.startswith(SIGNATURES):
-        return f"its header is damaged, cut off or of an unknown kind ({error.error_string.rstrip('.')})"
-    return "it is not audio in a known format (WAV, AIFF, FLAC, Ogg, MP3 or CAF)"
+        return (
+            f"its data or header is damaged, cut off or of an unknown kind ({error.error_string.rstrip('.')})"
+        )
+    return "it is not audio in a known format (WAV, AIFF, FLAC, Ogg, MP3, M4A or CAF)"
+
+
+def _encoding(content: bytes) -> str | None:
+    """What the header of an AIFF-C, CAF or WAV file calls it."""
+    if code := re.match(rb"(?s)FORM.{4}AIFC.*?COMM.{22}(.{4})|caff.{4}desc.{16}(.{4})", content[:4096]):
+        name = (code[1] or code[2]).decode("latin-1")
+        return ascii(name) + " (of Ableton Live's own packs)" * (name == "able")
+    fmt = find_chunk(content, b"fmt ")
+    tag = int.from_bytes(content[fmt][:2], "little") if fmt else 0
+    return f"WAV format {tag:#06x}" if tag not in _PLAIN_WAV_TAGS else None
 
 
 def find_chunk(content: bytes, name: bytes) -> slice | None:

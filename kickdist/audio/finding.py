@@ -2,12 +2,12 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from kickdist.audio.decoding import SIGNATURES
-from kickdist.errors import KickdistError
+from kickdist.errors import KickdistError, a_few
 from kickdist.files import PARTIAL_SUFFIX
 
 log = logging.getLogger(__name__)
@@ -15,13 +15,12 @@ log = logging.getLogger(__name__)
 _LITTER_NAMES = {".ds_store", "__macosx", "thumbs.db", "desktop.ini", "icon\r", "$recycle.bin"}
 _LITTER_SUFFIXES = (".asd", ".reapeaks", ".pkf", ".sfk", ".ovw", PARTIAL_SUFFIX)
 _COMPANION_NAMES = ("readme", "license", "licence", "copying", "credits", ".git")
-_COMPANION_SUFFIXES = (
-    *(".txt", ".md", ".rtf", ".pdf", ".doc", ".docx", ".nfo", ".html", ".htm", ".url", ".webloc", ".log"),
-    *(".csv", ".tsv", ".json", ".jsonl", ".toml", ".xml", ".yaml", ".yml", ".ini", ".m3u"),
-    *(".jpg", ".jpeg", ".png", ".gif", ".svg", ".bmp", ".ico"),
-    *(".mid", ".midi", ".sfz", ".dspreset", ".nki", ".exs", ".adg", ".adv", ".als", ".fxp", ".fst", ".xpm"),
-)
-_NAMES_SHOWN = 5
+_AUDIO_SUFFIXES = {
+    *(".wav", ".wave", ".bwf", ".w64", ".rf64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd"),
+    *(".flac", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac", ".wv"),
+}
+_PROJECT_SUFFIXES = {".cpr", ".npr", ".sf2", ".dls", ".gig", ".webp", ".avi", ".mp4", ".mov", ".heic", ".rmi"}
+"""These begin as audio files do."""
 
 
 @dataclass(frozen=True)
@@ -31,17 +30,19 @@ class Listing:
     audio: list[Path]
     """All that ought to be audio. What is broken or locked is included, so that reading it says why."""
     companions: list[Path]
-    """Notes, artwork and presets: expected in a sample pack, and no fault."""
+    """Notes, artwork, presets and projects: expected in a sample pack, and no fault."""
 
 
 def find_audio(folder: Path) -> list[Path]:
     """The files under `folder` that ought to be audio. Companion files are mentioned in the log."""
     listing = list_files(folder)
-    if companions := listing.companions:
-        names = ", ".join(str(path.relative_to(folder)) for path in companions[:_NAMES_SHOWN])
-        rest = len(companions) - _NAMES_SHOWN
-        log.info("Passed over in %s, as not audio: %s%s.", folder, names, f" and {rest} more" * (rest > 0))
+    mention_companions(folder, [str(path.relative_to(folder)) for path in listing.companions])
     return listing.audio
+
+
+def mention_companions(where: object, names: Sequence[str]) -> None:
+    if names:
+        log.info("Passed over in %s, as not audio: %s.", where, a_few(names))
 
 
 def list_files(folder: Path) -> Listing:
@@ -65,7 +66,7 @@ def _walk(folder: Path, entered: tuple[Path, ...]) -> Iterator[Path]:
     if any(above.is_relative_to(real) for above in entered):
         return
     try:
-        names = sorted(entry.name for entry in folder.iterdir() if not _is_litter(entry.name.lower()))
+        names = sorted(entry.name for entry in folder.iterdir() if not is_litter(entry.name))
     except OSError:
         yield folder
         return
@@ -77,18 +78,24 @@ def _walk(folder: Path, entered: tuple[Path, ...]) -> Iterator[Path]:
             yield from _walk(path, (*entered, real))
 
 
-def _is_litter(name: str) -> bool:
+def is_litter(name: str) -> bool:
+    name = name.lower()
     return name.startswith("._") or name in _LITTER_NAMES or name.endswith(_LITTER_SUFFIXES)
 
 
+def may_be_audio(name: str) -> bool:
+    """By the name alone. Some samplers write files without an extension."""
+    stem, suffix = os.path.splitext(name.rpartition("/")[2].lower())  # noqa: PTH122 (many times quicker)
+    return suffix in _AUDIO_SUFFIXES or not (suffix or stem.startswith(_COMPANION_NAMES))
+
+
 def _is_companion(path: Path) -> bool:
-    """Named like something that comes with samples, and not audio under a wrong name."""
-    name = path.name.lower()
-    if not (name.endswith(_COMPANION_SUFFIXES) or (name.startswith(_COMPANION_NAMES) and not path.suffix)):
+    """Not named like audio, and not audio under another name."""
+    if may_be_audio(path.name):
         return False
     try:
-        if not path.is_file():
-            return True
+        if path.suffix.lower() in _PROJECT_SUFFIXES or not path.is_file():
+            return not os.path.isdir(path)  # noqa: PTH112 (a locked folder, which is to be reported)
         with path.open("rb") as file:
             return not file.read(4).startswith(SIGNATURES)
     except OSError:

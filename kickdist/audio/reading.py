@@ -11,8 +11,9 @@ from kickdist.audio import RATE, Audio
 from kickdist.audio.decoding import Recording, UnreadableAudio, check_size, decode
 from kickdist.audio.resampling import resample
 from kickdist.audio.shaping import onset
+from kickdist.files import expanded
 
-__all__ = ["UnreadableAudio", "file_content", "read", "read_bytes", "to_sound"]
+__all__ = ["UnreadableAudio", "file_content", "hit_start", "mix", "read", "read_bytes", "to_sound"]
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,14 @@ SILENCE_LEVEL = 2.0**-14
 
 LEADING_SILENCE_SECONDS = 0.01
 """A shorter wait for the onset is part of how the sound was cut, and is kept."""
+
+HIT_LEVEL, NOISE_LEVEL = 0.5, 0.2
+"""Shares of the peak: a hit reaches the first, and the noise before it stays below the second."""
+NOISE_FRAME, NOISE_FRAMES = 1024, 4
+"""A frame holds a cycle of mains hum. Anything shorter than so many of them is not taken for noise."""
+STEADY = 2.0
+"""The most by which the peaks of noise differ from frame to frame."""
+RISE_SAMPLES = 256
 
 CANCELLING_POWER = 0.25
 """Channels cancel when their mean keeps less than this share of their power. Unrelated ones keep half."""
@@ -31,7 +40,7 @@ def read(path: str | os.PathLike[str]) -> Audio:
 
     Raises `UnreadableAudio`, a `KickdistError`, if the file holds no usable sound.
     """
-    return read_bytes(file_content(Path(path)), path)
+    return read_bytes(file_content(expanded(path)), path)
 
 
 def read_bytes(content: bytes, name: object = "the upload") -> Audio:
@@ -62,18 +71,32 @@ def file_content(path: Path) -> bytes:
 
 
 def to_sound(recording: Recording, name: object) -> Audio:
-    """Mix a recording to mono, bring it to 44.1 kHz and remove its leading silence."""
-    mono = _mix(recording.channels)
+    """Mix a recording to mono, bring it to 44.1 kHz and remove what comes before the hit."""
+    mono = mix(recording.channels)
     if np.abs(mono).max() <= SILENCE_LEVEL:
         raise UnreadableAudio(name, "it holds only silence")
     sound = resample(mono, recording.rate, RATE)
     if not sound.any():
         raise UnreadableAudio(name, "it is too short to hold a sound")
+    return sound[hit_start(sound) :]
+
+
+def hit_start(sound: Audio) -> int:
+    """Samples of silence, room noise or hum that come before the hit."""
     start = onset(sound)
-    return sound[start:] if start > LEADING_SILENCE_SECONDS * RATE else sound
+    level = np.abs(sound[start:])
+    hit = int(np.argmax(level >= HIT_LEVEL * level.max()))
+    if (frames := hit // NOISE_FRAME - 1) >= NOISE_FRAMES:
+        lead = level[: frames * NOISE_FRAME].reshape(frames, -1).max(1)
+        # A swell, a reverse or a flam is not steady, and is part of the sound.
+        if lead.max() < min(STEADY * lead.min(), NOISE_LEVEL * level.max()):
+            above = int(np.argmax(level > STEADY * lead.max()))
+            signs = np.signbit(sound[start + above - RISE_SAMPLES : start + above + 1])
+            return start + above - int(np.argmax(signs[::-1] != signs[-1]))  # the zero crossing before
+    return start if start > LEADING_SILENCE_SECONDS * RATE else 0
 
 
-def _mix(channels: Audio) -> Audio:
+def mix(channels: Audio) -> Audio:
     """The mean of the channels. If they cancel, those that oppose the first strong one are inverted."""
     if len(channels) == 1:
         return channels[0]

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from kickdist.cli.console import new_app
+from kickdist.cli.train import Classes, Only
 
 app = new_app("Check, layer or download samples.")
 
@@ -20,15 +21,19 @@ Seconds = Annotated[
 
 @app.command()
 def check(
-    folder: Folder,
+    folder: Annotated[list[Path], typer.Argument(metavar="DIR|ZIP...", help="Folders or zips of samples.")],
     everything: Annotated[bool, typer.Option("--all", help="List every file of each finding.")] = False,
     seconds: Seconds = None,
+    only: Only = None,
+    classes: Classes = None,
 ) -> None:
     """Show what training would use of a folder, and what it would skip."""
     from kickdist.audio import length_of
+    from kickdist.config import DataSettings
     from kickdist.data.checking import check_folder
 
-    check_folder(folder, print, everything, length_of(seconds))
+    data = DataSettings.from_options(folder=folder, only=only or (), classes=(classes or "auto").lower())
+    check_folder(data, print, everything, length_of(seconds))
 
 
 @app.command()

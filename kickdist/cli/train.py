@@ -18,7 +18,20 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting; --dry-run lists them.")
 ]
 Data = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Samples; sub-folders are classes.", show_default="demo")
+    list[Path] | None,
+    typer.Option(metavar="DIR|ZIP", help="Samples to learn from. Repeatable.", show_default="demo"),
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option(metavar="DRUM", help="Pick kicks, snares and so on by their names. Repeatable."),
+]
+Classes = Annotated[
+    str | None,
+    typer.Option(
+        metavar="folders|drums|none",
+        help="What the classes are.",
+        show_default="folders, or with --only drums",
+    ),
 ]
 Steps = Annotated[int | None, typer.Option(help="Length of the run in steps.")]
 Minutes = Annotated[float | None, typer.Option(help="Length of the run in minutes.")]
@@ -40,13 +53,17 @@ def train(
     seed: Seed = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")] = False,
     seconds: Seconds = None,
+    only: Only = None,
+    classes: Classes = None,
 ) -> None:
     """Train a model. The same command again resumes it."""
     from kickdist.models.presets import resolve
     from kickdist.training.fit import fit, plan
     from kickdist.training.signals import WARNINGS
 
-    layers = setting_layers(preset, size, config, assignments or (), data, steps, minutes, seed, seconds)
+    layers = setting_layers(
+        preset, size, config, assignments or (), data, steps, minutes, seed, seconds, only, classes
+    )
     settings = resolve(*layers, {"out": out} if out else {})
     if settings.out is None and (folder := os.environ.get("KICKDIST_DEFAULT_OUT")):  # set by slurm/train.sh
         settings = settings.model_copy(update={"out": Path(folder)})
@@ -64,11 +81,13 @@ def setting_layers(
     size: str | None,
     config: Path | None,
     assignments: Sequence[str],
-    data: Path | None,
+    data: Path | Sequence[Path] | None,
     steps: int | None,
     minutes: float | None,
     seed: int | None,
     seconds: float | None = None,
+    only: Sequence[str] | None = None,
+    classes: str | None = None,
 ) -> list[dict[str, Any]]:
     """The file, then `--set`, then the other flags: each overrides the one before."""
     from kickdist.config.toml import parse_assignment
@@ -77,7 +96,9 @@ def setting_layers(
     flags = {
         "preset": preset,
         "size": size,
-        "data.folder": data,
+        "data.folder": data or None,
+        "data.only": only or None,
+        "data.classes": classes,
         "train.steps": steps,
         "train.minutes": minutes,
         "seed": seed,

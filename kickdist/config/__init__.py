@@ -32,12 +32,35 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @classmethod
+    def from_options(cls, **options: object) -> Self:
+        """Settings from command-line options of the same names. A mistake names the option."""
+        try:
+            return cls.model_validate(options)
+        except ValidationError as error:
+            mistake = error.errors()[0]
+            option = str(mistake["loc"][0]).replace("_", "-")
+            raise KickdistError(f"--{option}: {mistake['msg'].removeprefix('Value error, ')}.") from error
+
 
 class DataSettings(Settings):
-    folder: Path | None = None
-    """Samples to learn from; its sub-folders are classes. Without it, the demo corpus is used."""
+    folder: Path | tuple[Path, ...] | None = None
+    """Samples to learn from: a folder or a zip, or a list of them. Without it, the demo corpus is used."""
+    only: tuple[str, ...] = ()
+    """Drums to pick by the names of files and folders, such as kick. Loops are then left out."""
+    classes: Literal["auto", "folders", "drums", "none"] = "auto"
+    """What the classes are. `auto` takes the top-level sub-folders, or with `only` the drums."""
     validation_share: float = Field(0.1, gt=0, le=0.5)
     """Share of the sounds kept out of training to judge the model: at least 2 and at most 256."""
+
+    @field_validator("only", mode="before")
+    @classmethod
+    def _as_list(cls, value: object) -> object:
+        return (value,) if isinstance(value, str | int) and (value := str(value)) else value
+
+    @property
+    def folders(self) -> tuple[Path, ...]:
+        return (self.folder,) if isinstance(self.folder, Path) else self.folder or ()
 
 
 class LayeringSettings(Settings):
@@ -59,16 +82,6 @@ class LayeringSettings(Settings):
     """The level of the upper layer changes by up to this much, up or down."""
     decay: float = Field(0.0, ge=0, le=1)
     """The upper layer is damped by up to this much: 0 not at all, 1 by 60 dB in 50 ms."""
-
-    @classmethod
-    def from_options(cls, **options: object) -> Self:
-        """Settings from command-line options of the same names. A mistake names the option."""
-        try:
-            return cls.model_validate(options)
-        except ValidationError as error:
-            mistake = error.errors()[0]
-            option = str(mistake["loc"][0]).replace("_", "-")
-            raise KickdistError(f"--{option}: {mistake['msg'].removeprefix('Value error, ')}.") from error
 
     @field_validator("crossover_hz", mode="before")
     @classmethod

@@ -1,34 +1,37 @@
 """A summary of what training would make of a folder."""
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 
 from kickdist.audio import RATE
-from kickdist.audio.finding import list_files
+from kickdist.config import DataSettings
 from kickdist.data.corpus import Corpus, cut_warning, require_sounds
-from kickdist.data.store import folder_store, names_within
+from kickdist.data.selecting import Selection
 
+CLASSES_SHOWN = 20
 NAMES_SHOWN = 10
 """For each finding. Skipped files are always listed in full."""
 
 
-def check_folder(folder: Path, show: Callable[[str], object], everything: bool, length: int) -> None:
-    """Pass each line of the summary to `show`. Then stop if the folder has too little to train on."""
-    listing = list_files(folder)
-    store = folder_store(folder, names_within(folder, listing.audio), length)
-    corpus = Corpus.of(store)
+def check_folder(data: DataSettings, show: Callable[[str], object], everything: bool, length: int) -> None:
+    """Pass each line of the summary to `show`. Then stop if there is too little to train on."""
+    selection = Selection(data)
+    store = selection.store(length)
+    corpus = Corpus.of(store, selection)
     limit = None if everything else NAMES_SHOWN
 
-    show(f"Usable: {len(corpus)} of {len(store.records)} files")
+    show(f"Usable: {len(corpus)} of {len(selection.names)} files")
+    if selection.names:
+        show(selection.census())
     if corpus.records:
         shortest, median, longest = np.quantile([record.seconds for record in corpus.records], (0, 0.5, 1))
         show(f"Length: {shortest:.2f} to {longest:.2f} s, median {median:.2f} s")
     sizes = zip(corpus.classes, np.bincount(corpus.labels), strict=False)
     files, used = store.records, corpus.records
+    unnamed = [name for name, drum in selection.drums.items() if not drum]
     for line in (
-        *_section("Classes", [f"{name}: {size}" for name, size in sizes], None),
+        *_section("Classes", [f"{name}: {size}" for name, size in sizes], limit and CLASSES_SHOWN),
         *_section("Skipped", [f"{file.name}: {file.problem}" for file in files if file.problem], None),
         *_section(
             "Duplicates, used once",
@@ -40,16 +43,16 @@ def check_folder(folder: Path, show: Callable[[str], object], everything: bool, 
             [f"{file.name}: {file.seconds:.2f} s" for file in used if file.cut_short],
             limit,
         ),
-        *_section("Likely loops", [file.name for file in used if file.likely_loop], limit),
+        *_section("Likely loops", [file.name for file in files if file.used and file.likely_loop], limit),
+        *(_section("Left out, with no telling name", unnamed, limit) if selection.wanted else ()),
         *_section(
             "Incomplete files, used as they are", [file.name for file in used if file.truncated], limit
         ),
-        *_section(
-            "Not audio, passed over", [str(path.relative_to(folder)) for path in listing.companions], limit
-        ),
+        *_section("Not audio, passed over", selection.companions, limit),
+        *selection.advice(files, bool(corpus.classes)),
     ):
         show(_printable(line))
-    require_sounds(folder, store.records)
+    require_sounds(selection, store.records)
     if warning := cut_warning(corpus, adjustable=True):
         show(_printable(warning))
 

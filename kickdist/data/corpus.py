@@ -12,11 +12,13 @@ from typing import Self
 import numpy as np
 
 from kickdist.audio import LENGTH, MAX_SECONDS, RATE, Audio
-from kickdist.audio.finding import find_audio
+from kickdist.audio.finding import mention_companions
+from kickdist.config import Config, DataSettings
 from kickdist.data.cache import cached_array, digest
 from kickdist.data.preparing import Record
-from kickdist.data.store import Samples, Store, demo_store, folder_store, names_within
-from kickdist.errors import KickdistError
+from kickdist.data.selecting import Selection
+from kickdist.data.store import Samples, Store, demo_store
+from kickdist.errors import KickdistError, a_few
 from kickdist.metrics.quality import quality
 from kickdist.parallel import spread
 
@@ -47,10 +49,12 @@ class Corpus:
     samples: Samples
 
     @classmethod
-    def of(cls, store: Store) -> Self:
-        records = tuple(record for record in store.records if record.used)
-        classes, labels = _classify([record.name for record in records])
-        return cls(records, labels, classes, store.samples)
+    def of(cls, store: Store, selection: Selection | None = None) -> Self:
+        used = [record for record in store.records if record.used]
+        rows = [row for row, record in enumerate(used) if not selection or selection.takes(record)]
+        records = tuple(used[row] for row in rows)
+        classes, labels = _classify([selection and selection.class_of(each.name) for each in records])
+        return cls(records, labels, classes, store.samples.subset(np.array(rows, int)))
 
     @property
     def length(self) -> int:
@@ -73,7 +77,7 @@ class Corpus:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Each sound's path within the folder."""
+        """Each sound's path within its pack."""
         return tuple(record.name for record in self.records)
 
     @cached_property
@@ -116,16 +120,41 @@ class Corpus:
         return self.subset(np.flatnonzero(~held)), self.subset(np.flatnonzero(held))
 
 
-def load_corpus(folder: Path | None, *, length: int = LENGTH, minimum: int = MIN_SOUNDS) -> Corpus:
-    """The usable sounds under `folder`, or the demo corpus for None. The log names all that is left out."""
-    if folder is None:
+def load_corpus(
+    folder: Path | DataSettings | None, *, length: int = LENGTH, minimum: int = MIN_SOUNDS
+) -> Corpus:
+    """The usable sounds of a folder or zip, or those that settings choose. With neither, the demo corpus.
+
+    The log names all that is left out.
+    """
+    data = folder if isinstance(folder, DataSettings) else DataSettings(folder=folder)
+    if not data.folders:
         corpus = Corpus.of(demo_store(length))
         log.info("No data folder was given, so the demo corpus of %d synthetic kicks is used.", len(corpus))
         return corpus
-    store = folder_store(folder, names_within(folder, find_audio(folder)), length)
-    _log_findings(folder, store.records, length)
-    require_sounds(folder, store.records, minimum)
-    return Corpus.of(store)
+    selection = Selection(data)
+    mention_companions(selection.packs, selection.companions)
+    store = selection.store(length)
+    _log_findings(selection, store.records, length)
+    corpus = Corpus.of(store, selection)
+    require_sounds(selection, store.records, minimum)
+    if data is folder:  # the caller has the flags that this speaks of
+        log.info("%s", selection.census())
+        for advice in selection.advice(store.records, bool(corpus.classes)):
+            log.warning("%s", advice)
+    return corpus
+
+
+def corpus_of(config: Config) -> Corpus:
+    """The sounds of a run. One that release 0.1 began goes on without the files that it could not read."""
+    corpus = load_corpus(config.data, length=config.length)
+    known = [index for index, record in enumerate(corpus.records) if not record.needs_ffmpeg]
+    if config.format_version > 1 or len(known) == len(corpus):
+        return corpus
+    log.info("Left out, as settings of format 1 ask: %d files that 0.1 skipped.", len(corpus) - len(known))
+    selection = Selection(config.data)
+    classes, labels = _classify([selection.class_of(corpus.names[index]) for index in known])
+    return replace(corpus.subset(known), labels=labels, classes=classes)
 
 
 def cut_warning(corpus: Corpus, *, adjustable: bool) -> str | None:
@@ -149,12 +178,12 @@ def cut_warning(corpus: Corpus, *, adjustable: bool) -> str | None:
         advice = f"--seconds {MAX_SECONDS}, which is the most, would hold more of them"
     else:
         advice = "No model can make longer ones"
-    return f"Cut audibly at {corpus.length / RATE:.2f} s: {', '.join(counts)}. {advice}."
+    return f"Cut audibly at {corpus.length / RATE:.2f} s: {a_few(counts, 8)}. {advice}."
 
 
-def require_sounds(folder: Path, records: Sequence[Record], minimum: int = MIN_SOUNDS) -> None:
+def require_sounds(selection: Selection, records: Sequence[Record], minimum: int = MIN_SOUNDS) -> None:
     """Stop, and say why, if fewer than `minimum` of the files are usable."""
-    usable = sum(record.used for record in records)
+    folder, usable = selection.packs, sum(record.used and selection.takes(record) for record in records)
     if usable >= minimum:
         return
     if not records:
@@ -167,30 +196,32 @@ def require_sounds(folder: Path, records: Sequence[Record], minimum: int = MIN_S
     raise KickdistError(message)
 
 
-def _log_findings(folder: Path, records: Sequence[Record], length: int) -> None:
+def _log_findings(selection: Selection, records: Sequence[Record], length: int) -> None:
+    packs = selection.packs
     for record in records:
         if record.problem:
-            log.warning("Skipped %s: %s.", folder / record.name, record.problem)
+            log.warning("Skipped %s: %s.", packs.shown(record.name), record.problem)
         elif record.truncated:
-            log.warning("%s ends early. Using the part that is there.", folder / record.name)
+            log.warning("%s ends early. Using the part that is there.", packs.shown(record.name))
     counts = {
         "duplicates used once": sum(record.duplicate_of is not None for record in records),
         f"cut to {length / RATE:.2f} s": sum(record.used and record.cut_short for record in records),
-        "likely loops": sum(record.used and record.likely_loop for record in records),
+        "likely loops" + " left out" * bool(selection.wanted): sum(
+            record.used and record.likely_loop for record in records
+        ),
     }
     if findings := "; ".join(f"{finding}: {count}" for finding, count in counts.items() if count):
-        log.info("In %s, %s. `kickdist data check` names them.", folder, findings)
+        log.info("In %s, %s. `kickdist data check` names them.", packs, findings)
 
 
-def _classify(names: Sequence[str]) -> tuple[tuple[str, ...], np.ndarray]:
-    """Top-level sub-folders are classes, unless there is only one or nearly every sound has its own."""
-    folders = [name.partition("/")[0] if "/" in name else None for name in names]
+def _classify(folders: Sequence[str | None]) -> tuple[tuple[str, ...], np.ndarray]:
+    """There are no classes if there would be only one, or if nearly every sound would have its own."""
     loose = LOOSE_CLASS
     while loose in folders:
         loose += "_"
     classes, labels = np.unique([folder or loose for folder in folders], return_inverse=True)
-    if not 2 <= len(classes) <= len(names) - MIN_VALIDATION:
-        return (), np.zeros(len(names), np.int64)
+    if not 2 <= len(classes) <= len(folders) - MIN_VALIDATION:
+        return (), np.zeros(len(folders), np.int64)
     return tuple(classes.tolist()), labels.astype(np.int64)
 
 

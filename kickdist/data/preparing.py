@@ -1,15 +1,15 @@
 """Turning one file into a one-shot, and noting what was found on the way."""
 
 import hashlib
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.decoding import UnreadableAudio, decode
-from kickdist.audio.reading import file_content, to_sound
+from kickdist.audio.reading import to_sound
 from kickdist.audio.shaping import ONSET_LEVEL, normalise, one_shot, onset, without_padding
+from kickdist.data.packs import Packs
 
 LOOP_SECONDS = 1.0
 """A loop is at least this long: two beats at 120 BPM."""
@@ -26,7 +26,7 @@ class Record:
     """What became of one file."""
 
     name: str
-    """Its path within the corpus folder, with forward slashes."""
+    """Its path within its pack, with forward slashes."""
     problem: str | None = None
     """Why it is skipped."""
     duplicate_of: str | None = None
@@ -40,6 +40,7 @@ class Record:
     """Samples of the whole sound, from its onset until it stays 40 dB below its peak."""
     likely_loop: bool = False
     truncated: bool = False
+    needs_ffmpeg: bool = False
     stamp: str = field(default="", compare=False)
     """While it stays the same, the file need not be read again."""
 
@@ -56,18 +57,19 @@ Prepared = tuple[Record, bytes]
 """A record and its one-shot as float32 samples without padding."""
 
 
-def prepare_file(folder: Path, length: int, name: str) -> Prepared:
-    """Prepare the file `name` in `folder`. A file without usable sound gives a record that says why."""
+def prepare_file(packs: Packs, length: int, name: str) -> Prepared:
+    """Prepare the file `name` of `packs`. A file without usable sound gives a record that says why."""
     try:
-        content = file_content(folder / name)
+        content = packs.content(name)
         recording = decode(content, name)
         sound = to_sound(recording, name)
     except UnreadableAudio as error:
         return Record(name, problem=error.cause), b""
-    return prepare_sound(sound, length, name, hashlib.sha256(content).hexdigest(), recording.truncated)
+    record, samples = prepare_sound(sound, length, name, hashlib.sha256(content).hexdigest())
+    return replace(record, truncated=recording.truncated, needs_ffmpeg=recording.needs_ffmpeg), samples
 
 
-def prepare_sound(sound: Audio, length: int, name: str, checksum: str, truncated: bool = False) -> Prepared:
+def prepare_sound(sound: Audio, length: int, name: str, checksum: str) -> Prepared:
     """Prepare a sound that is already mono at 44.1 kHz."""
     shot = without_padding(one_shot(sound, length))
     level = np.abs(normalise(sound[onset(sound) :]))
@@ -78,7 +80,6 @@ def prepare_sound(sound: Audio, length: int, name: str, checksum: str, truncated
         seconds=len(sound) / RATE,
         audible=len(without_padding(level * (level >= ONSET_LEVEL))),
         likely_loop=len(level) >= LOOP_SECONDS * RATE and _count_hits(level) >= LOOP_HITS,
-        truncated=truncated,
     )
     return record, shot.tobytes()
 

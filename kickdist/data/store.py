@@ -18,6 +18,7 @@ from kickdist.audio import Audio
 from kickdist.audio.shaping import fit_length
 from kickdist.data.cache import DATA, Entry, cache_key, cached
 from kickdist.data.demo import DEMO_VERSION, demo_kicks
+from kickdist.data.packs import Packs
 from kickdist.data.preparing import Prepared, Record, prepare_file, prepare_sound
 from kickdist.parallel import spread
 
@@ -67,22 +68,20 @@ class Store:
         return cls(records, Samples(entry, length, np.c_[sizes.cumsum() - sizes, sizes]))
 
 
-def names_within(folder: Path, files: Iterable[Path]) -> list[str]:
-    """The names of `files` in a store. They take a sixth of the memory of paths."""
-    return [path.relative_to(folder).as_posix() for path in files]
+def pack_store(packs: Packs, names: Sequence[str], length: int, selection: object = None) -> Store:
+    """The store of the files `names`. When some change, the others are not read again.
 
-
-def folder_store(folder: Path, names: Sequence[str], length: int) -> Store:
-    """The store of the files `names` in `folder`. When some change, the others are not read again."""
-    statuses, just_read = [_status(folder / name) for name in names], False
+    Stores of the same packs are kept side by side if they differ in `selection`.
+    """
+    statuses, just_read = [packs.status(name) for name in names], False
 
     def prepare(earlier: list[Entry]) -> Iterator[Prepared]:
         nonlocal just_read
         stamps = [cache_key(*each) for each in zip(names, statuses, strict=True)]
         known = _earlier_sounds(earlier, length)
         new = [name for name, stamp in zip(names, stamps, strict=True) if stamp not in known]
-        log.info("Preparing %d files in %s.", len(new), folder)
-        fresh = spread(partial(prepare_file, folder.absolute(), length), new, _SECONDS_PER_FILE)
+        log.info("Preparing %d files in %s.", len(new), packs)
+        fresh = spread(partial(prepare_file, packs.absolute(), length), new, _SECONDS_PER_FILE)
         for stamp in stamps:
             if stamp in known:
                 record, samples, index = known.pop(stamp)
@@ -99,7 +98,10 @@ def folder_store(folder: Path, names: Sequence[str], length: int) -> Store:
             raise ValueError("The drive failed while this was read.")
         return store
 
-    subject, state = [str(folder.resolve()), length], [names, statuses]
+    subject, state = (
+        [[str(path.resolve()) for path in packs.paths.values()], length, selection],
+        [names, statuses],
+    )
     return cached(subject, state, lambda path, earlier: _write(path, prepare(earlier)), load)
 
 
@@ -112,14 +114,6 @@ def demo_store(length: int) -> Store:
         )
 
     return cached(["demo", length], DEMO_VERSION, write, partial(Store.of, length=length))
-
-
-def _status(path: Path) -> object:
-    try:
-        status = path.stat()
-    except OSError as error:
-        return error.errno
-    return status.st_size, status.st_mtime_ns, os.access(path, os.R_OK)
 
 
 def _earlier_sounds(entries: list[Entry], length: int) -> dict[str, tuple[Record, Samples, int]]:

@@ -1,7 +1,7 @@
 """From a preset, a file and a user's changes to a checked `Config`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
@@ -10,7 +10,9 @@ from pydantic import BaseModel, ValidationError
 
 from kickdist.config import CONFIG_FORMAT, Config, Size
 from kickdist.config.toml import flatten, nest, read_toml
+from kickdist.data.drums import drums_named
 from kickdist.errors import KickdistError, unknown
+from kickdist.files import expanded
 from kickdist.models.registry import DEFAULT_PRESET, system_of
 
 LENGTHS = {"train.steps", "train.minutes"}
@@ -41,23 +43,21 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
     own = system.presets[preset][size]
     defaults = (own, FORMAT_1.get(preset, {})) if version == 1 else (SHARED, own)
     settings = _merge(*defaults, chosen, {"preset": preset, "size": size})
-    for key in PATHS:
-        if isinstance(settings.get(key), str | os.PathLike):
-            settings[key] = _expanded(settings[key])
-    if isinstance(settings.get("data.folder"), Path):  # so that a run can be resumed from anywhere
-        settings["data.folder"] = settings["data.folder"].absolute()
+    _change_paths(settings, "out", expanded)
+    _change_paths(settings, "data.folder", lambda path: expanded(path).absolute())  # to resume from anywhere
     try:
-        return system.config.model_validate(nest(settings))
+        config = system.config.model_validate(nest(settings))
     except ValidationError as error:
         raise _invalid_setting(error) from error
+    only = drums_named(config.data.only)  # so that any spelling is the same run
+    return config.model_copy(update={"data": config.data.model_copy(update={"only": only})})
 
 
 def read_settings(path: Path) -> dict[str, Any]:
     """The settings in a TOML file. Paths in it start from the file's folder."""
     settings = flatten(read_toml(path))
     for key in PATHS:
-        if isinstance(settings.get(key), str):
-            settings[key] = path.parent / _expanded(settings[key])
+        _change_paths(settings, key, lambda inner: path.parent / expanded(inner))
     return settings
 
 
@@ -73,12 +73,16 @@ def _format_of_run(out: object) -> object:
     """That of the run in the folder `out`, so that its command means what it did. Else today's."""
     if isinstance(out, str | os.PathLike):
         with suppress(KickdistError):
-            return read_toml(_expanded(out) / "config.toml").get("format_version", CONFIG_FORMAT)
+            return read_toml(expanded(out) / "config.toml").get("format_version", CONFIG_FORMAT)
     return CONFIG_FORMAT
 
 
-def _expanded(path: str | os.PathLike[str]) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for a name like ~kicks)
+def _change_paths(settings: dict[str, Any], key: str, change: Callable[[Any], Path]) -> None:
+    """Leaves what is no path for the schema to refuse."""
+    value = settings.get(key)
+    paths = value if isinstance(value, list | tuple) else [value]
+    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        settings[key] = change(paths[0]) if len(paths) == 1 else tuple(map(change, paths))
 
 
 def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:

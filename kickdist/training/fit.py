@@ -13,7 +13,7 @@ import torch
 
 from kickdist.config import Config
 from kickdist.config.toml import parse_toml
-from kickdist.data.corpus import Corpus, cut_warning, load_corpus
+from kickdist.data.corpus import Corpus, corpus_of, cut_warning
 from kickdist.errors import KickdistError
 from kickdist.files import exclusive
 from kickdist.inference.latent.fitting import add_controls
@@ -49,13 +49,13 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
     """The work of `fit`. A search leaves out the latent controls, which only its best model needs."""
     if config.out is None:
         raise KickdistError("Name a folder for the run with --out (the setting `out`).")
-    if config.data.folder and _is_searched(config.out, config.data.folder):
+    if any(_is_searched(config.out, folder) for folder in config.data.folders):
         raise KickdistError(
             f"{config.out} lies inside the data, so its samples would be trained on. Move --out."
         )
     folder = RunFolder(config.out)
     with StopRequest() as stop, joined(config.train.precision) as ranks, ExitStack() as stack:
-        corpus = load_corpus(config.data.folder, length=config.length)
+        corpus = corpus_of(config)
         ranks.require_same(sounds=corpus.fingerprint, settings=config.toml())
         if warning := cut_warning(corpus, adjustable=config.chooses_length):
             log.warning("%s", warning)
@@ -106,7 +106,7 @@ def memory_advice() -> Iterator[None]:
 def plan(config: Config) -> str:
     """Describe the run that `config` would give, without training or touching its folder."""
     with joined("no") as ranks:
-        corpus = load_corpus(config.data.folder, length=config.length)
+        corpus = corpus_of(config)
         # Layering does not change a step's size, and vetting its pool takes time.
         plain = config.model_copy(update={"layering": config.layering.model_copy(update={"share": 0.0})})
         return describe(config, build_recipe(plain, corpus.classes), corpus, ranks)

@@ -13,8 +13,8 @@ def found(folder, *names):
     return [path.relative_to(folder).as_posix() for path in find_audio(folder)]
 
 
-def test_files_of_any_extension_are_found_in_order(tmp_path):
-    assert found(tmp_path, "z.xyz", "b/c/k.WAV", "a") == ["a", "b/c/k.WAV", "z.xyz"]
+def test_audio_is_found_in_order_and_projects_are_not(tmp_path):
+    assert found(tmp_path, "z.aif", "b/c/k.WAV", "a", "song.flp", "pack.zip") == ["a", "b/c/k.WAV", "z.aif"]
 
 
 def test_litter_is_passed_over_and_companions_are_mentioned(tmp_path, caplog):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import kickdist
 from kickdist.audio import RATE, decoding
 from kickdist.audio.reading import UnreadableAudio, read, read_bytes
+from kickdist.metrics.quality import quality
 
 TONE = (0.5 * np.cos(2 * np.pi * 100 * np.arange(4410) / RATE)).astype(np.float32)
 RATE_FIELD, DATA_SIZE_FIELD = 24, 40
@@ -171,3 +172,54 @@ def test_a_damaged_header_gives_a_sound_or_a_one_line_cause(container, offset, n
         assert len(lines) == 1
     else:
         assert np.isfinite(sound).all()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["vbr-no-xing.mp3", "piped.flac", "alac.caf", "flac.oga", "data-before-fmt.wav", "aac.m4a", "alac.m4a"],
+)
+def test_what_libsndfile_refuses_or_cuts_is_read_whole(shared, name):
+    sound, reference = read(shared / "cases/formats" / name), read(shared / "cases/reference.wav")
+    assert 0 <= len(sound) - len(reference) + 10 < 1200  # an MP3 keeps its padding
+    likeness = np.correlate(np.pad(sound, 40), reference[:20000], "valid").max() / (reference @ reference)
+    assert likeness == pytest.approx(1, abs=0.1)
+
+
+def test_an_unknown_encoding_is_named_and_not_called_damaged(shared):
+    for content in (
+        (shared / "cases/formats/unknown-codec.aif").read_bytes(),
+        patched(encoded(), 20, 0x1_7A7A),
+    ):
+        with pytest.raises(UnreadableAudio, match=r"encoding, ('able'|WAV format 0x7a7a)") as refusal:
+            read_bytes(content)
+        assert "damaged" not in str(refusal.value)
+
+
+def test_a_chained_ogg_is_read_whole_or_with_a_warning(caplog):
+    link = encoded(container="OGG", subtype="VORBIS")
+    assert len(read_bytes(link + link)) > 1.9 * len(TONE) or "ends before" in caplog.text
+
+
+def test_a_playlist_is_not_followed(tmp_path):
+    (tmp_path / "kick.wav").write_bytes(encoded())
+    with pytest.raises(UnreadableAudio, match="not audio"):
+        read_bytes(f"ffconcat version 1.0\nfile {tmp_path / 'kick.wav'}\n".encode())
+
+
+def test_the_kick_behind_room_noise_has_its_own_q(shared):
+    late, reference = (quality(read(shared / "cases" / name)) for name in ("late-kick.wav", "reference.wav"))
+    assert late.q == pytest.approx(reference.q, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("lead", "kept"),
+    [
+        (0.05 * np.sin(2 * np.pi * 50 * np.arange(30000) / 44100), False),
+        (0.01 * np.random.default_rng(0).normal(size=30000), False),
+        (np.linspace(0.005, 0.05, 30000) * np.random.default_rng(0).normal(size=30000), True),
+    ],
+    ids=["hum", "noise", "swell"],
+)
+def test_steady_noise_before_the_hit_is_removed_and_a_swell_is_kept(lead, kept):
+    sound = read_bytes(encoded(np.r_[lead, TONE]))
+    assert len(sound) == pytest.approx(len(TONE) + kept * len(lead), abs=300)
