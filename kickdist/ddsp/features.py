@@ -8,16 +8,19 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.bands import BandPowers
-from kickdist.ddsp.decimated import AIR_HOP, LOW_PASS, DecimatedRender
+from kickdist.ddsp.decimated import LOW_PASS, DecimatedRender
+from kickdist.ddsp.fine_structure import FineStructure, Tonality
 from kickdist.ddsp.layout import (
     AIR_BANDS,
-    ATTACK,
+    AIR_HOP,
     BAND_CENTRES_HZ,
     DECIMATION,
+    RING_BANDS,
     Layout,
     band_gains,
     fade,
 )
+from kickdist.ddsp.texture import EARLY
 from kickdist.nn.layers import ConstantBuffers
 
 BODY_RATE = RATE / DECIMATION
@@ -31,6 +34,13 @@ ATTACK_CENTRES_HZ = BAND_CENTRES_HZ[BAND_CENTRES_HZ > 600]
 RIPPLE_BANDS = slice(7, -1)
 """Above the fundamental, and below the band that most recordings leave empty."""
 RIPPLE_GAIN = 5
+RING_GAIN, GRAIN_GAIN = 1.5, 5
+PITCH_HZ, PITCH_GAIN, PITCH_FLOOR = 60, 2, 1e-3
+"""The low end's centroid, in octaves from `PITCH_HZ`, leads a tone to its pitch from any distance."""
+LOW_BANDS = slice(1, 9)
+"""From 30 to 340 Hz. In decibels, a loud band would count for no more than one that is barely heard."""
+LOUDNESS_GAIN, LOUDNESS_SLOPE = 4, 0.3 * np.log(10)
+"""Loudness grows with power to the 0.3."""
 
 
 def frame_weights(frames: int, length: int) -> np.ndarray:
@@ -49,10 +59,11 @@ class CriticFeatures(ConstantBuffers):
     body_window: Tensor
     air_pooling: Tensor
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, fine: bool = False) -> None:
+        """With `fine`, the attack is described by its fine structure and not by its samples."""
         samples, body = np.arange(layout.span), layout.span // DECIMATION
         frames, envelope_frames = layout.frames(FRAMES), layout.frames(ENVELOPE_FRAMES)
-        attack_window = layout.attack_window(samples[:ATTACK])
+        attack_window = layout.attack_window(samples[: layout.attack])
         later = (1 - layout.attack_window(samples)) * layout.closing_window(samples)
         air_pooling = frame_weights(frames, layout.span) * later[:, None] ** 2
         air_pooling = air_pooling.reshape(-1, AIR_HOP, frames).sum(1)
@@ -60,13 +71,16 @@ class CriticFeatures(ConstantBuffers):
         super().__init__(
             attack_window=attack_window,
             # After the click, so many samples would outweigh all other features.
-            attack_weight=np.where(samples[:ATTACK] < 128, 1, DECIMATION**-0.5),
+            attack_weight=np.where(samples[: layout.attack] < 128, 1, DECIMATION**-0.5),
             attack_to_body=signal.upfirdn(LOW_PASS, np.diag(attack_window), down=DECIMATION)[:, delay:],
             body_window=later[::DECIMATION],
             air_pooling=air_pooling,
         )
         # Room for the narrow bands to ring.
-        self.body_padded, self.attack_padded = 2 * fft.next_fast_len(body // 2 + 512, real=True), ATTACK + 256
+        self.body_padded, self.attack_padded = (
+            2 * fft.next_fast_len(body // 2 + 512, real=True),
+            layout.attack + 256,
+        )
         body_centres = BAND_CENTRES_HZ[:-AIR_BANDS]
         body_hz = np.fft.rfftfreq(self.body_padded, 1 / BODY_RATE)
         attack_hz = np.fft.rfftfreq(self.attack_padded, 1 / RATE)
@@ -74,18 +88,28 @@ class CriticFeatures(ConstantBuffers):
             band_gains(body_hz, body_centres), frame_weights(frames, body), layout.stretch
         )
         self.attack_bands = BandPowers(
-            band_gains(attack_hz, ATTACK_CENTRES_HZ), frame_weights(ATTACK_FRAMES, ATTACK)
+            band_gains(attack_hz, ATTACK_CENTRES_HZ), frame_weights(ATTACK_FRAMES, layout.attack)
         )
         lows = fade(body_hz, ENVELOPE_LIMIT_HZ, ENVELOPE_LIMIT_HZ // 2)
-        self.envelope = BandPowers(lows[None], frame_weights(envelope_frames, body), layout.stretch)
+        lows = np.stack([lows, lows * np.sqrt(body_hz / PITCH_HZ + 1e-6)]) if fine else lows[None]
+        self.envelope = BandPowers(lows, frame_weights(envelope_frames, body), layout.stretch)
         # The frequency that each figure belongs to, group by group. It decides the stage that first shows it.
         self.hz = {
             "levels": np.repeat(BAND_CENTRES_HZ, frames),
             "attack": np.full(len(ATTACK_CENTRES_HZ) * ATTACK_FRAMES, RATE / 2),
             "ripple": np.full(frames + ATTACK_FRAMES, RATE / 2),
             "envelope": np.zeros(envelope_frames),
-            "waveform": np.repeat([RATE / 2, 2000], [ATTACK, 256]),
         }
+        self.early_frames = int(frames * np.sqrt(min(EARLY / layout.span, 0.8)))
+        if layout.texture:
+            self.hz["texture"] = np.full(RING_BANDS + 2, RATE / 2)
+        self.fine = FineStructure(layout) if fine else None
+        if self.fine:
+            self.hz["loudness"] = np.repeat(BAND_CENTRES_HZ[LOW_BANDS], frames)
+            self.hz["pitch"] = np.zeros(envelope_frames)
+            self.tonality = Tonality(layout)
+            self.hz |= {"tonality": self.tonality.hz} | self.fine.hz
+        self.hz["waveform"] = np.repeat([RATE / 2, 2000], [64 if fine else layout.attack, 256])
         self.size = sum(map(len, self.hz.values()))
         self.levels = self.size - len(self.hz["waveform"])
         """The first so many figures are levels of some kind."""
@@ -106,10 +130,25 @@ class CriticFeatures(ConstantBuffers):
             for power in (torch.cat([body_power, air_power], 1), attack_power)
         )
         ripple = torch.cat([_ripple(levels[:, RIPPLE_BANDS]), _ripple(attack_levels)], 1)
-        envelope = torch.sqrt(self.envelope(body_spectrum)[:, 0] / peak.square() + 1e-5)
+        lows = self.envelope(body_spectrum) / peak[..., None].square()
+        envelope = torch.sqrt(lows[:, 0] + 1e-5)
         knock = functional.avg_pool1d(body[:, 128:640], 4)  # from 23 to 116 ms
-        waveform = torch.cat([attack * self.attack_weight, body[:, :128], knock], 1)
-        return torch.cat([levels.flatten(1), attack_levels.flatten(1), ripple, envelope, waveform / peak], 1)
+        first = attack[:, :64] if self.fine else attack * self.attack_weight
+        parts = [levels.flatten(1), attack_levels.flatten(1), ripple, envelope]
+        if render.ring is not None and render.grain is not None:
+            parts += self._texture(render.ring, render.grain, levels)
+        if self.fine:
+            parts += [LOUDNESS_GAIN * (LOUDNESS_SLOPE * levels[:, LOW_BANDS]).exp().flatten(1)]
+            parts += [PITCH_GAIN * ((lows[:, 1] + PITCH_FLOOR) / (lows[:, 0] + PITCH_FLOOR)).log2()]
+            parts += [self.tonality(body / peak)]
+            parts += self.fine(attack / peak, attack_spectrum / peak, body / peak)
+        return torch.cat([*parts, torch.cat([first, body[:, :128], knock], 1) / peak], 1)
+
+    def _texture(self, ring: Tensor, grain: Tensor, levels: Tensor) -> list[Tensor]:
+        """Each counts as far as its band is heard: not at all at -70 dB, and fully from -55 dB."""
+        spans = levels[:, -RING_BANDS:].detach().tensor_split([self.early_frames], 2)
+        heard = ((torch.stack([each.amax(2) for each in spans], 1) + 7) / 1.5).clamp(0, 1)
+        return [RING_GAIN * ring * heard.amax(1), GRAIN_GAIN * grain * heard[..., -AIR_BANDS:].amax(2)]
 
 
 def _ripple(levels: Tensor) -> Tensor:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import Tensor
+from scipy.interpolate import BSpline
+from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.layout import (
-    ATTACK,
     Layout,
 )
 from kickdist.nn.layers import ConstantBuffers, Dense, row_by_row
@@ -22,6 +22,7 @@ HEAD_GAIN = 0.3
 """Heads start close to their priors."""
 SILENT = -18.0
 """The least natural logarithm of a level: -156 dB. Lower ones make denormals, which are slow on a CPU."""
+MUTE_LEAK = 0.05
 GATE_HOLD_SECONDS = 0.08
 PITCH_CEILING = {0.004: 10000.0, 0.02: 1350.0}
 """Seconds → Hz. Under it, a tone's second harmonic does not alias in the attack or in the body."""
@@ -60,10 +61,10 @@ class Falls(ConstantBuffers):
 
     prior: Tensor
 
-    def __init__(self, width: int, count: int, prior: np.ndarray, reach: float = 5) -> None:
+    def __init__(self, width: int, count: int, prior: np.ndarray, reach: float = 5, detail: int = 2) -> None:
         super().__init__(prior=prior)
         self.reach = reach
-        self.speed = CurveHead(width, count, len(prior), detail=2)
+        self.speed = CurveHead(width, count, len(prior), detail)
 
     def forward(self, hidden: Tensor) -> Tensor:
         return bounded(self.speed(hidden), self.reach).exp() * self.prior
@@ -107,14 +108,16 @@ class Levels(ConstantBuffers):
         start_db: float,
         decay_seconds: float,
         free_seconds: float,
+        detail: tuple[int, int, int] = (5, 4, 2),
     ) -> None:
+        """`detail` is the number of ways in which the curves' offsets, shapes and falls can differ."""
         super().__init__(
             start=np.array(start_db * math.log(10) / 20),
             freedom=1 / (1 + (seconds / free_seconds) ** 2),
         )
-        self.offset = CurveHead(width, count, 1, detail=5)
-        self.shape = CurveHead(width, count, len(seconds), detail=4)
-        self.falls = Falls(width, count, _decay(seconds, decay_seconds))
+        self.offset = CurveHead(width, count, 1, detail[0])
+        self.shape = CurveHead(width, count, len(seconds), detail[1])
+        self.falls = Falls(width, count, _decay(seconds, decay_seconds), detail=detail[2])
 
     def forward(self, hidden: Tensor) -> Tensor:
         free = self.start + self.offset(hidden) + self.shape(hidden) * self.freedom
@@ -161,6 +164,71 @@ class Tones(ConstantBuffers):
         return pitch.exp(), self.level(hidden), self.phase(hidden)
 
 
+def _attack_splines(layout: Layout, points: int, spacing: float, degree: int) -> np.ndarray:
+    """[points, attack] B-splines that fade out with the attack. Knots lie at a power of even steps."""
+    knots = np.linspace(0, 1, points - degree + 1) ** spacing * (layout.attack - points) + np.linspace(
+        0, points, points - degree + 1
+    )
+    samples = np.arange(layout.attack)
+    return BSpline(np.pad(knots, degree, mode="edge"), np.eye(points), degree)(
+        samples
+    ).T * layout.attack_window(samples)
+
+
+class Impulse(ConstantBuffers):
+    """A free waveform that can move from sample to sample only at its start, so its highs are one edge."""
+
+    splines: Tensor
+    fall: Tensor
+
+    POINTS = 64
+
+    def __init__(self, width: int, layout: Layout) -> None:
+        splines = _attack_splines(layout, self.POINTS, spacing=4, degree=3)
+        super().__init__(splines=splines, fall=splines.argmax(1) / RATE / 0.005)
+        self.waveform = Dense(width, self.POINTS)
+        self.envelope = Dense(width, 2, HEAD_GAIN)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        level, speed = bounded(self.envelope(hidden), 6).split(1, dim=1)
+        points = self.waveform(hidden) * (level - 2.5 - speed.exp() * self.fall).clamp(SILENT).exp()
+        return (torch.mm if self.training else row_by_row)(points, self.splines)
+
+
+class FineEnvelope(ConstantBuffers):
+    """[batch, 2, attack] natural logarithms of gains, with a point every millisecond or so: a clap's bursts."""
+
+    splines: Tensor
+
+    POINTS = 56
+
+    def __init__(self, width: int, layout: Layout) -> None:
+        super().__init__(splines=_attack_splines(layout, self.POINTS, spacing=1.4, degree=1))
+        self.common, self.difference = (
+            Dense(width, self.POINTS, HEAD_GAIN),
+            Dense(width, self.POINTS, HEAD_GAIN / 2),
+        )
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        common, difference = self.common(hidden), self.difference(hidden)
+        points = bounded(torch.stack([common - difference, common + difference], 1), 5).flatten(0, 1)
+        return (torch.mm if self.training else row_by_row)(points, self.splines).unflatten(0, (-1, 2))
+
+
+class Mutes(nn.Module):
+    """[batch, count, 1] gains that reach zero, which a level curve only ever comes near."""
+
+    def __init__(self, width: int, count: int) -> None:
+        super().__init__()
+        self.head = Dense(width, count, HEAD_GAIN / 3)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        opening = 0.8 + self.head(hidden)
+        gain = opening.clamp(0, 1).square()
+        # A muted voice still learns whether it is missed.
+        return (gain + MUTE_LEAK * (opening - opening.detach()) * (opening.abs() < 0.5))[..., None]
+
+
 class Click(ConstantBuffers):
     """A free waveform under a decay. Before training it starts at -30 dB and lasts about 3 ms."""
 
@@ -168,9 +236,9 @@ class Click(ConstantBuffers):
     window: Tensor
 
     def __init__(self, width: int, layout: Layout) -> None:
-        samples = np.arange(ATTACK)
+        samples = np.arange(layout.attack)
         super().__init__(fall=samples / RATE / 0.003, window=layout.attack_window(samples))
-        self.waveform = Dense(width, ATTACK)
+        self.waveform = Dense(width, layout.attack)
         self.envelope = Dense(width, 2, HEAD_GAIN)
 
     def forward(self, hidden: Tensor) -> Tensor:

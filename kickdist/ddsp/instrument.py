@@ -1,6 +1,6 @@
 """The differentiable drum synthesiser that the generator plays. It has no weights.
 
-    sound = gate * (saturate(tones + click + rumble) + air)
+    sound = gate * limit(saturate(tones + click + rumble) + air)
 
 Every part is a function of continuous time, so training can evaluate it at few moments
 (`DecimatedRenderer`) and generation at all of them (`Instrument`).
@@ -16,22 +16,34 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.banded import Banded
-from kickdist.ddsp.decimated import AIR_HOP, DecimatedRender
+from kickdist.ddsp.decimated import DecimatedRender
 from kickdist.ddsp.layout import (
     AIR_BANDS,
-    ATTACK,
+    AIR_HOP,
     BLOCK,
     DECIMATION,
     NOISE_CENTRES_HZ,
     Layout,
     band_gains,
 )
+from kickdist.ddsp.texture import TexturedNoise
 from kickdist.nn.layers import ConstantBuffers
 
 NOISE_OFFSETS = 32768
 """Places in the noise table at which a sound may start."""
+STRETCHES = 4
 HEARD_AS_AIR = slice(-AIR_BANDS - 1, None)
 """The air's bands, and the one below, which overlaps the first of them."""
+
+
+@dataclass(frozen=True)
+class Texture:
+    """The settings that `model.texture` adds."""
+
+    envelope: Tensor  # [batch, 2, attack]: fine gain curves for the rumble and the air
+    ring: Tensor  # [batch, RING_BANDS]
+    grain: Tensor  # [batch, 2]: early and late
+    limiting: Tensor  # [batch, 1]: one over the limiter's threshold
 
 
 @dataclass(frozen=True)
@@ -43,12 +55,22 @@ class Patch:
     phase: Tensor  # [batch, tones], in radians
     gate: Tensor  # [batch, points]
     drive: Tensor  # [batch, 1]
-    click: Tensor  # [batch, ATTACK], a free waveform at 44.1 kHz
+    click: Tensor  # [batch, attack], a free waveform at 44.1 kHz
     noise: Tensor  # [batch, bands, noise points]: the rumble's bands, then the air's
+    texture: Texture | None = None
 
 
 def _saturate(audio: Tensor, drive: Tensor) -> Tensor:
     return torch.tanh(audio * drive) / drive
+
+
+def _limiter_gain(power: Tensor) -> Tensor:
+    """For a `power` relative to the threshold's. The knee is about 4 dB wide."""
+    return (1 + power.clamp(1e-4, 1e6).square().square()).sqrt().sqrt().rsqrt()
+
+
+def _limit(audio: Tensor, limiting: Tensor) -> Tensor:
+    return audio * _limiter_gain((audio * limiting).square())
 
 
 def _splines(layout: Layout, samples: np.ndarray) -> dict[str, np.ndarray]:
@@ -69,17 +91,26 @@ class SparseRenderer(ConstantBuffers):
     noise_curve: Tensor
 
     def __init__(self, layout: Layout, samples: np.ndarray) -> None:
-        super().__init__(**_splines(layout, samples))
+        splines = _splines(layout, samples)
+        super().__init__(**splines)
+        # For each stretch of moments, the few control points that act on it.
+        used = (np.flatnonzero(each.any(1)) for each in np.array_split(splines["noise_curve"], STRETCHES, 1))
+        self.points = [slice(each[0], each[-1] + 1) for each in used]
 
     def play(self, patch: Patch, excitation: Tensor, air: Tensor | float = 0.0) -> Tensor:
         """[batch, moments]. `excitation` is saturated with the tones, and `air` is added afterwards."""
         tones = (patch.level @ self.curve) * torch.sin(patch.pitch_hz @ self.angle + patch.phase[..., None])
-        return (_saturate(tones.sum(1) + excitation, patch.drive) + air) * (patch.gate @ self.curve)
+        mix = _saturate(tones.sum(1) + excitation, patch.drive) + air
+        return (_limit(mix, patch.texture.limiting) if patch.texture else mix) * (patch.gate @ self.curve)
 
     def shape(self, levels: Tensor, noise: Tensor) -> Tensor:
-        """Sum the bands of `noise`, each under its curve. A batch shares the noise, so it is one product."""
-        grains = noise[:, None] * self.noise_curve  # [bands, points, moments]
-        return levels.flatten(1) @ grains.flatten(0, 1)
+        """Sum the bands of `noise`, each under its curve. A batch shares the noise, so these are products."""
+        noises, curves = (each.tensor_split(STRETCHES, 1) for each in (noise, self.noise_curve))
+        stretches = [
+            levels[..., points].flatten(1) @ (part[:, None] * curve[points]).flatten(0, 1)
+            for points, part, curve in zip(self.points, noises, curves, strict=True)
+        ]
+        return torch.cat(stretches, 1)
 
 
 @lru_cache(maxsize=2)
@@ -105,7 +136,7 @@ class Instrument(ConstantBuffers):
             noise=noise_table(layout.span),
             closing_window=layout.closing_window(samples),
         )
-        self.layout = layout
+        self.layout, self.textured = layout, TexturedNoise(layout) if layout.texture else None
         self.curve, self.angle, self.noise_curve = map(Banded, _splines(layout, samples).values())
 
     def forward(self, patch: Patch, noise_offsets: list[int]) -> Tensor:
@@ -114,13 +145,21 @@ class Instrument(ConstantBuffers):
         return (torch.stack(sounds) * self.closing_window)[:, : self.layout.length]
 
     def _sound(self, patch: Patch, row: int, noise_offset: int) -> Tensor:
-        noise = self.noise[:, noise_offset : noise_offset + self.layout.span].unflatten(1, (-1, BLOCK))
+        noise = self.noise[:, noise_offset : noise_offset + self.layout.span]
+        if (texture := patch.texture) and self.textured:
+            noise = self.textured(noise, texture.ring[row], texture.grain[row], noise_offset)
+        noise = noise.unflatten(1, (-1, BLOCK))
         bands = self.noise_curve(patch.noise[row]).mul_(noise.transpose(0, 1))  # [blocks, bands, BLOCK]
         rumble, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
         levels = self.curve(torch.cat([patch.level[row], patch.gate[row, None]]))
         tones = levels[:, :-1] * torch.sin(self.angle(patch.pitch_hz[row]) + patch.phase[row, :, None])
-        click = functional.pad(patch.click[row], (0, self.layout.span - ATTACK)).view(-1, BLOCK)
-        return ((_saturate(tones.sum(1) + rumble + click, patch.drive[row]) + air) * levels[:, -1]).flatten()
+        after_attack = (0, self.layout.span - self.layout.attack)
+        click = functional.pad(patch.click[row], after_attack).view(-1, BLOCK)
+        if texture:
+            fine = functional.pad(texture.envelope[row], after_attack, value=1).view(2, -1, BLOCK)
+            rumble, air = rumble * fine[0], air * fine[1]
+        mix = _saturate(tones.sum(1) + rumble + click, patch.drive[row]) + air
+        return ((_limit(mix, texture.limiting[row]) if texture else mix) * levels[:, -1]).flatten()
 
 
 class DecimatedRenderer(ConstantBuffers):
@@ -138,21 +177,26 @@ class DecimatedRenderer(ConstantBuffers):
             body_noise=noise[:-AIR_BANDS, ::DECIMATION],
             band_overlap=gains[1:] @ gains.T / gains.sum(1),  # share of band j's power that band i measures
         )
-        self.attack = SparseRenderer(layout, np.arange(ATTACK))
+        self.attack = SparseRenderer(layout, np.arange(layout.attack))
         self.body = SparseRenderer(layout, np.arange(0, layout.span, DECIMATION))
         self.air = SparseRenderer(layout, np.arange(0, layout.span, AIR_HOP))
 
     def forward(self, patch: Patch, noise_offset: int) -> DecimatedRender:
         start = noise_offset // DECIMATION
-        noise = self.attack_noise[:, start * DECIMATION :][:, :ATTACK]
+        noise = self.attack_noise[:, start * DECIMATION :][:, : self.attack.curve.shape[1]]
+        body_noise = self.body_noise[:, start:][:, : self.body.curve.shape[1]]
         rumble, air = patch.noise[:, :-AIR_BANDS], patch.noise[:, -AIR_BANDS:]
-        excitation = self.attack.shape(rumble, noise[:-AIR_BANDS]) + patch.click
-        gate = patch.gate @ self.air.curve
-        air_level = (patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve) * gate[:, None]
-        return DecimatedRender(
-            attack=self.attack.play(patch, excitation, self.attack.shape(air, noise[-AIR_BANDS:])),
-            body=self.body.play(
-                patch, self.body.shape(rumble, self.body_noise[:, start:][:, : self.body.curve.shape[1]])
-            ),
-            air_power=self.band_overlap @ air_level.square(),
-        )
+        first_rumble = self.attack.shape(rumble, noise[:-AIR_BANDS])
+        first_air = self.attack.shape(air, noise[-AIR_BANDS:])
+        body = self.body.play(patch, self.body.shape(rumble, body_noise))
+        gate, air_level = patch.gate @ self.air.curve, patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve
+        air_power = self.band_overlap @ (air_level * gate[:, None]).square()
+        if not (texture := patch.texture):
+            return DecimatedRender(
+                self.attack.play(patch, first_rumble + patch.click, first_air), body, air_power
+            )
+        first_rumble, first_air = first_rumble * texture.envelope[:, 0], first_air * texture.envelope[:, 1]
+        attack = self.attack.play(patch, first_rumble + patch.click, first_air)
+        # Limited noise has about the power 1 / (1 / its own + 1 / the threshold's).
+        squeeze = 1 / (1 + air_level[:, 1:].square().sum(1) * texture.limiting.square())
+        return DecimatedRender(attack, body, air_power * squeeze[:, None], texture.ring, texture.grain)

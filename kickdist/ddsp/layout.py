@@ -9,10 +9,10 @@ from scipy.interpolate import BSpline
 from kickdist.audio import LENGTH, RATE
 
 SECONDS = LENGTH / RATE
-ATTACK = 1024
-"""Samples (23 ms) that training handles at the full rate."""
 DECIMATION = 8
 """After the attack, training handles one sample in 8: the waveform up to 2.7 kHz."""
+AIR_HOP = 128
+"""Samples between measurements of the air's power."""
 BLOCK = 256
 """Samples that are rendered together. Few control points vary within so short a time."""
 LEAST_SPAN = 5120
@@ -25,6 +25,8 @@ BAND_CENTRES_HZ = 1900 * 2 ** (np.arange(-13, 8) / 2)
 AIR_BANDS = 7
 """The top bands, which do not fit in the body. After the attack they are shaped noise."""
 NOISE_CENTRES_HZ = BAND_CENTRES_HZ[4:]
+RING_BANDS = 12
+"""The top bands, from 475 Hz, whose noise can have a texture."""
 
 STAGE_LIMITS_HZ = (200, 2000, RATE / 2)
 """The highest band centre that each stage of growth includes."""
@@ -38,6 +40,13 @@ class Layout:
     """The division of time for sounds of `length` samples. Counts grow so that attacks keep their detail."""
 
     length: int = LENGTH
+    texture: bool = False
+    """Whether the instrument has the voices of `model.texture`."""
+
+    @property
+    def attack(self) -> int:
+        """Samples that training handles at the full rate: 23 or 46 ms."""
+        return 2048 if self.texture else 1024
 
     @property
     def span(self) -> int:
@@ -71,7 +80,7 @@ class Layout:
 
     def attack_window(self, samples: np.ndarray) -> np.ndarray:
         """1 until 2.9 ms before the end of the attack, and 0 from there on."""
-        return fade(samples, ATTACK, 128)
+        return fade(samples, self.attack, 128)
 
     def closing_window(self, samples: np.ndarray) -> np.ndarray:
         """Ends a sound that is still ringing, over two periods of a low kick."""

@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -15,8 +16,10 @@ from kickdist.ddsp.critic import GROUP, Critic
 from kickdist.ddsp.features import CriticFeatures
 from kickdist.ddsp.instrument import NOISE_OFFSETS, DecimatedRenderer, Patch
 from kickdist.ddsp.layout import (
+    STAGE_LIMITS_HZ,
     STAGES,
 )
+from kickdist.ddsp.prior import OutlinePrior, principal_projection
 from kickdist.ddsp.quality_loss import QualityLoss
 from kickdist.ddsp.settings import FastConfig
 from kickdist.ddsp.synth import InstrumentSynth
@@ -30,6 +33,17 @@ FEW_SOUNDS = 100
 CALIBRATION_EXAMPLES = 256
 FEATURE_NOISE = 0.1
 """About 1.7 dB on a band level: more than the chance ripple by which real noise would give itself away."""
+FLICKER_SHARE = 0.3
+"""Of `fine_weight`, for the fine envelopes: they are many, and half chance."""
+
+
+class Pairs(NamedTuple):
+    """The features of real sounds and of generated ones, with what each pair has in common."""
+
+    real: Tensor
+    fake: Tensor
+    labels: Tensor
+    outlines: Tensor
 
 
 class FastRecipe(Recipe):
@@ -43,10 +57,10 @@ class FastRecipe(Recipe):
         layout = synth.layout
         self.renderer, self.features, self.quality_loss = (
             DecimatedRenderer(layout),
-            CriticFeatures(layout),
+            CriticFeatures(layout, config.objective.fine_weight > 0),
             QualityLoss(layout),
         )
-        self.critic = Critic(config.model, np.concatenate(list(self.features.hz.values())), len(classes))
+        self.critic = Critic(config.model, self.features, len(classes))
         self.witness = MmdWitness(len(self.features.hz["levels"]), len(classes))
         self.networks = {"generator": self.generator, "critic": nn.ModuleList([self.critic, self.witness])}
 
@@ -61,12 +75,11 @@ class FastRecipe(Recipe):
             module.to(device)
         self.real = Variants(corpus, self.config, self.features.size)
         self.synth.classes.count(corpus.labels)
-        weights = {"envelope": self.objective.envelope_weight, "waveform": self.objective.waveform_weight}
-        scale = [
-            weights.get(group, self.objective.spectral_weight)
-            for group, hz in self.features.hz.items()
-            for _ in hz
-        ]
+        objective, fine = self.objective, self.objective.fine_weight
+        weights = {"envelope": objective.envelope_weight, "waveform": objective.waveform_weight}
+        weights |= {"texture": 2.0, "loudness": fine, "pitch": fine, "tonality": fine, "shape": fine, "flicker": fine * FLICKER_SHARE}
+        groups = self.features.hz.items()
+        scale = [weights.get(group, objective.spectral_weight) for group, hz in groups for _ in hz]
         self.scale = torch.tensor(scale, device=device)
         centres = self.real.centres()
         # Filtering raises a limited kick's peak, so variants are quieter for their peak than their sources.
@@ -76,63 +89,82 @@ class FastRecipe(Recipe):
         ]
         self.centres, self.aims = (torch.tensor(each, device=device) for each in (centres, aims))
         some = self.real.take(np.linspace(0, self.real.count - 1, CALIBRATION_EXAMPLES).astype(int))
-        self.witness.calibrate((some.views - centres[some.labels]) * scale)
+        self.witness.calibrate((some.features - centres[some.labels]) * scale)
+        if self.synth.prior:
+            self._fit_prior(self.synth.prior, centres, np.array(scale, np.float32))
+
+    def _fit_prior(self, prior: OutlinePrior, centres: np.ndarray, scale: np.ndarray) -> None:
+        classes, count, size = prior.points.shape
+        examples = self.real.take(
+            np.concatenate([self.real.spread(label, count) for label in range(classes)])
+        )
+        offsets = ((examples.features - centres[examples.labels]) * scale)[:, : self.features.levels]
+        projection = principal_projection(offsets, size)
+        prior.points.copy_(torch.from_numpy(offsets @ projection).view_as(prior.points))
+        self.projection = torch.tensor(projection, device=self.synth.device)
+        hz = np.concatenate(list(self.features.hz.values()))[: self.features.levels]
+        self.first_stage = torch.tensor(np.searchsorted(STAGE_LIMITS_HZ, hz), device=self.synth.device)
 
     def step(self, step: Step) -> None:
         # Rendering is most of the cost, so the critic learns from the pairs that the generator just saw.
-        pairs: deque[tuple[Tensor, Tensor]] = deque()
-        step.update("generator", partial(self._generator_loss, step, pairs))
-        step.update("critic", partial(self._critic_loss, step, pairs))
+        seen: deque[Pairs] = deque()
+        step.update("generator", partial(self._generator_loss, step, seen))
+        step.update("critic", partial(self._critic_loss, step, seen))
 
-    def _generator_loss(
-        self, step: Step, pairs: deque[tuple[Tensor, Tensor]], batch: Batch
-    ) -> tuple[Tensor, Metrics]:
-        examples = self.real.take(batch.integers(self.real.count))
+    def _generator_loss(self, step: Step, seen: deque[Pairs], batch: Batch) -> tuple[Tensor, Metrics]:
+        examples = batch.examples(self.real.take, self.real.count)
         labels = batch.tensor(examples.labels)
         # Phases and levels 80 dB down need float32, so only the critic runs in mixed precision.
         with batch.full_precision():
-            patch = self._patch(step, batch, labels)
+            # Relative to the class's mean, so that a kick in place of a hat stands out from the first step.
+            real = (batch.tensor(examples.features) - self.centres[labels]) * self.scale
+            outlines = self._outlines(real, batch)
+            patch = self._patch(step, batch, labels, outlines)
             render = self.renderer(patch, batch.shared_integer(NOISE_OFFSETS))
-            fake = self._shown(self.features(render), self.aims[labels], batch)
+            fake = (self.features(render) - self.aims[labels]) * self.scale
             # Q describes kicks, so it counts for a class as far as the class's sounds are like them.
-            flaws = (self.quality_loss(patch) * batch.tensor(examples.kick_like)).mean()
-        real = self._shown(batch.tensor(examples.views), self.centres[labels], batch)
-        pairs.append((torch.cat([real, fake.detach()]), labels.repeat(2)))
-        real_scores, fake_scores = (
-            self.critic(each, labels, step.stage, step.alpha) for each in (real, fake)
-        )
-        loss = functional.softplus(real_scores - fake_scores).mean()
-        if self._is_whole(step):
-            with batch.full_precision():
+            metrics = {"quality_loss": (self.quality_loss(patch) * batch.tensor(examples.kick_like)).mean()}
+            loss = self.objective.quality_weight * metrics["quality_loss"]
+            if self.synth.prior:
+                gaps = (fake - real)[:, : self.features.levels].abs()
+                metrics["outline_loss"] = (gaps * (self.first_stage <= step.stage)).mean()
+                loss = loss + self.objective.outline_weight * metrics["outline_loss"]
+            fake, real = (each + FEATURE_NOISE * batch.normal(self.features.size) for each in (fake, real))
+            if self._has_witness(step):
                 loss = loss - self.objective.variety_weight * self.witness(fake, labels).mean()
-        return loss + self.objective.quality_weight * flaws, {"quality_loss": flaws}
+        seen.append(Pairs(real, fake.detach(), labels, outlines))
+        real_scores, fake_scores = (
+            self.critic(each, labels, step.stage, step.alpha, outlines) for each in (real, fake)
+        )
+        return loss + functional.softplus(real_scores - fake_scores).mean(), metrics
 
-    def _patch(self, step: Step, batch: Batch, labels: Tensor) -> Patch:
-        return self.generator(batch.normal(self.config.model.latent_size), labels, step.stage, step.alpha)
+    def _outlines(self, real: Tensor, batch: Batch) -> Tensor:
+        """[batch, outline size], which is 0 without a prior."""
+        if not (prior := self.synth.prior):
+            return real[:, :0]
+        return prior.blurred(real[:, : self.features.levels] @ self.projection, batch.normal(prior.size))
 
-    def _critic_loss(
-        self, step: Step, pairs: deque[tuple[Tensor, Tensor]], batch: Batch
-    ) -> tuple[Tensor, Metrics]:
-        features, labels = pairs.popleft()
+    def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patch:
+        latents = torch.cat([batch.normal(self.config.model.latent_size), outlines], 1)
+        return self.generator(latents, labels, step.stage, step.alpha)
+
+    def _critic_loss(self, step: Step, seen: deque[Pairs], batch: Batch) -> tuple[Tensor, Metrics]:
+        real, fake, labels, outlines = seen.popleft()
         penalised = step.number % self.objective.penalty_every == 0
-        scores = self.critic(features.requires_grad_(penalised), labels, step.stage, step.alpha)
+        features = torch.cat([real, fake]).requires_grad_(penalised)
+        scores = self.critic(features, labels.repeat(2), step.stage, step.alpha, outlines.repeat(2, 1))
         real_scores, fake_scores = scores.chunk(2)
         loss = functional.softplus(fake_scores - real_scores).mean()
-        figures = {"critic_accuracy": (real_scores > fake_scores).float().mean()}
+        metrics = {"critic_accuracy": (real_scores > fake_scores).float().mean()}
         if penalised:
-            figures["gradient_penalty"] = batch.input_gradient(scores, features).square().sum(1).mean()
+            metrics["gradient_penalty"] = batch.input_gradient(scores, features).square().sum(1).mean()
             weight = self.objective.penalty_weight * self.objective.penalty_every
-            loss = loss + weight * figures["gradient_penalty"]
-        if self._is_whole(step):
-            real, fake = features.detach().chunk(2)
+            loss = loss + weight * metrics["gradient_penalty"]
+        if self._has_witness(step):
             with batch.full_precision():
-                loss = loss + self.witness.loss(real, fake, labels[: batch.size])
-        return loss, figures
+                loss = loss + self.witness.loss(real, fake, labels)
+        return loss, metrics
 
-    def _is_whole(self, step: Step) -> bool:
-        """Whether the sounds have all their bands, so that the witness can compare them with real ones."""
-        return step.stage == len(STAGES) - 1 and step.alpha == 1
-
-    def _shown(self, features: Tensor, centres: Tensor, batch: Batch) -> Tensor:
-        """Relative to the class's mean, so that a kick in place of a hat stands out from the first step."""
-        return (features - centres) * self.scale + FEATURE_NOISE * batch.normal(self.features.size)
+    def _has_witness(self, step: Step) -> bool:
+        """It can compare the sounds with real ones only once they have all their bands."""
+        return self.objective.variety_weight > 0 and step.stage == len(STAGES) - 1 and step.alpha == 1

@@ -14,6 +14,12 @@ class FastSettings(Settings):
     """Residual blocks that each stage adds to the generator."""
     partials: PositiveInt = 1
     """Tones besides the fundamental and its second harmonic."""
+    texture: bool = False
+    """Give the instrument ring, grain, a fine envelope, an impulsive click, a limiter and mutes."""
+    outline_size: int = Field(0, ge=0, le=64)
+    """Principal components of a sound that the generator is conditioned on; 0 for none."""
+    outline_blur: NonNegativeFloat = 0.5
+    """Noise on those components. With more, sounds stray further from the training sounds."""
     critic_width: PositiveInt = 256
     """Units in each of the critic's layers."""
     critic_depth: NonNegativeInt = 1
@@ -29,6 +35,10 @@ class ObjectiveSettings(Settings):
     """Weight of a differentiable stand-in for Q in the generator's loss."""
     variety_weight: NonNegativeFloat = 20.0
     """Weight of the witness, which draws the generator towards kinds of sound that it makes too rarely."""
+    outline_weight: NonNegativeFloat = 0.0
+    """Weight of the mean gap between a generated sound's levels and those of the sound that it outlines."""
+    fine_weight: NonNegativeFloat = 0.0
+    """How strongly the critic sees the fine structure of the attack, and the shape of the waveform."""
     spectral_weight: NonNegativeFloat = 0.6
     """How strongly the critic sees band levels; 0 leaves it the envelope and the waveform."""
     envelope_weight: NonNegativeFloat = 3.0
@@ -57,4 +67,4 @@ class FastConfig(GanConfig):
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.length)
+        return Layout(self.length, self.model.texture)

@@ -13,6 +13,7 @@ from kickdist.ddsp.layout import (
     STAGES,
     Layout,
 )
+from kickdist.ddsp.prior import OutlinePrior
 from kickdist.nn.steering import Classes, noise_amounts
 from kickdist.synth import ControlValues, LatentSynth
 
@@ -28,9 +29,11 @@ class InstrumentSynth(LatentSynth):
     stage = len(STAGES) - 1
     layers = LAYERS
     generator: nn.Module
+    prior: OutlinePrior | None
 
     def __init__(self, classes: Sequence[str], layout: Layout) -> None:
         super().__init__()
+        self.prior = None
         self.layout, self.length = layout, layout.length
         self.classes, self.instrument = Classes(classes), Instrument(layout)
 

@@ -1,4 +1,4 @@
-"""The real examples: variants of the training sounds, analysed once into the critic's views."""
+"""The real examples: variants of the training sounds, analysed once into the critic's features."""
 
 import logging
 import math
@@ -22,8 +22,8 @@ from kickdist.ddsp.settings import FastConfig
 
 log = logging.getLogger(__name__)
 
-ANALYSIS_VERSION = 4
-"""Raise this when variants, sketches or views change, so that cached ones are made again."""
+ANALYSIS_VERSION = 6
+"""Raise this when variants, renders or features change, so that cached ones are made again."""
 MOST_PER_SOUND = 128
 BASS_HZ = 150
 TILT_HZ = 700
@@ -35,7 +35,7 @@ BATCHES_PER_WAVE = 16
 
 
 class Examples(NamedTuple):
-    views: np.ndarray  # [n, size]
+    features: np.ndarray  # [n, size]
     labels: np.ndarray  # [n]
     kick_like: np.ndarray  # [n]: 1 where most of the energy is bass, else 0
 
@@ -48,29 +48,37 @@ class Variants:
         self._per_sound = self.count // len(corpus)
         self._labels = np.repeat(corpus.labels, self._per_sound)
         self._centres_shape = (max(len(corpus.classes), 1), size)
-        key, shape = ["ddsp", ANALYSIS_VERSION], (self.count, 1 + size)
+        key, shape = ["ddsp", ANALYSIS_VERSION, config.model.texture, size], (self.count, 1 + size)
         self._rows = cached_variants(corpus, config, key, shape, lambda: _analyse(corpus, config, self.count))
 
     def take(self, indices: np.ndarray) -> Examples:
         rows = self._rows.take(indices)
         return Examples(rows[:, 1:], self._labels[indices], rows[:, 0])
 
+    def spread(self, label: int, count: int) -> np.ndarray:
+        """`count` indices, evenly spaced through a class, or through all of them if it has no sounds."""
+        rows = np.flatnonzero((self._labels == label) | (label not in self._labels))
+        return rows[np.linspace(0, len(rows) - 1, count).astype(int)]
+
     def centres(self, plain: bool = False) -> np.ndarray:
-        """[classes, size]: the mean views of each class's variants, or of its sounds as they are."""
+        """[classes, size]: the mean features of each class's variants, or of its sounds as they are."""
         centres = np.zeros(self._centres_shape, np.float32)
         for label in np.unique(self._labels):
             rows = np.flatnonzero(self._labels == label).reshape(-1, self._per_sound)  # [sounds, variants]
             rows = rows[:: math.ceil(rows.size / CENTRE_EXAMPLES), : 1 if plain else None]
-            centres[label] = self.take(rows.flatten()).views.mean(0)
+            centres[label] = self.take(rows.flatten()).features.mean(0)
         return centres
 
 
 def _analyse(corpus: Corpus, config: FastConfig, count: int) -> Iterator[np.ndarray]:
-    """Rows of a kick-likeness and views. Each sound comes as it is, and then its variants."""
+    """Rows of a kick-likeness and features. Each sound comes as it is, and then its variants."""
     per_sound, settings = count // len(corpus), config.variants
     sampler = ExampleSampler(corpus, config.layering, config.seed)
     log.info("Analysing %d variants of the sounds.", count)
-    analyser, views = Analyser(config.layout), CriticFeatures(config.layout)
+    analyser, features = (
+        Analyser(config.layout),
+        CriticFeatures(config.layout, config.objective.fine_weight > 0),
+    )
 
     @lru_cache(maxsize=2 * ANALYSIS_BATCH)
     def original(source: Source) -> tuple[Audio, bool]:
@@ -95,7 +103,7 @@ def _analyse(corpus: Corpus, config: FastConfig, count: int) -> Iterator[np.ndar
         )
         sounds, kick_like = zip(*(variant(row, random) for row in rows), strict=True)
         batch = np.array([fit_length(sound, corpus.length) for sound in sounds], np.float32)
-        return np.c_[list(kick_like), views(analyser(torch.from_numpy(batch))).numpy()]
+        return np.c_[list(kick_like), features(analyser(torch.from_numpy(batch))).numpy()]
 
     yield from _in_threads(analyse, range(0, count, ANALYSIS_BATCH))
 

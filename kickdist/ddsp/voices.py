@@ -1,21 +1,36 @@
 """From a hidden vector for each stage to a patch for the instrument."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kickdist.ddsp.heads import HEAD_GAIN, Click, CurveHead, Gate, Levels, Tones, bounded
-from kickdist.ddsp.instrument import Patch
+from kickdist.ddsp.heads import (
+    HEAD_GAIN,
+    Click,
+    CurveHead,
+    FineEnvelope,
+    Gate,
+    Impulse,
+    Levels,
+    Mutes,
+    Tones,
+    bounded,
+)
+from kickdist.ddsp.instrument import Patch, Texture
 from kickdist.ddsp.layout import (
     AIR_BANDS,
     NOISE_CENTRES_HZ,
+    RING_BANDS,
     Layout,
     point_seconds,
     stage_weight,
 )
 from kickdist.ddsp.settings import FastSettings
+from kickdist.ddsp.texture import MOST_RING
 from kickdist.nn.layers import Dense
 
 
@@ -45,10 +60,14 @@ class Voices(nn.Module):
         self.harmonic_phase = Dense(width, 1)
         self.drive = Dense(width, 1, HEAD_GAIN)
         bands = len(NOISE_CENTRES_HZ)
-        self.noise = Levels(width, bands, noise, start_db=-40, decay_seconds=0.03, free_seconds=0.02)
+        freedom: dict[str, Any] = {"free_seconds": 0.02}
+        if layout.texture:
+            freedom = {"free_seconds": 0.05, "detail": (bands, 10, 5)}
+        self.noise = Levels(width, bands, noise, start_db=-40, decay_seconds=0.03, **freedom)
         # Attack and air
-        self.click = Click(width, layout)
+        self.click = (Impulse if layout.texture else Click)(width, layout)
         self.air = CurveHead(width, AIR_BANDS, len(noise), detail=3)
+        self.texture = TextureVoices(settings, layout) if layout.texture else None
 
     def forward(self, hidden: Sequence[Tensor], stage: int, alpha: float) -> Patch:
         sub, body, attack = hidden
@@ -68,7 +87,7 @@ class Voices(nn.Module):
             air = noise[:, -AIR_BANDS:] * bounded(self.air(attack) * reach, 8).exp()
 
         body_weight, attack_weight = (stage_weight(index, stage, alpha) for index in (1, 2))
-        return Patch(
+        patch = Patch(
             pitch_hz=torch.cat([pitch_hz, 2 * pitch_hz, partial_hz], 1),
             level=torch.cat([level, harmonic_level * body_weight, partial_level * body_weight], 1),
             phase=torch.cat([phase, harmonic_phase, partial_phase], 1),
@@ -77,3 +96,44 @@ class Voices(nn.Module):
             click=click * attack_weight,
             noise=torch.cat([noise[:, :-AIR_BANDS] * body_weight, air * attack_weight], 1),
         )
+        return self.texture(patch, hidden, stage, alpha) if self.texture else patch
+
+
+class TextureVoices(nn.Module):
+    """Adds a texture to a patch, and mutes the voices that a sound does without."""
+
+    def __init__(self, settings: FastSettings, layout: Layout) -> None:
+        super().__init__()
+        width = settings.width
+        # Body
+        self.limiting = Dense(width, 1, HEAD_GAIN)
+        self.mutes = Mutes(width, 2 + settings.partials)  # the tones above the fundamental, and the rumble
+        # Attack and air
+        self.top_mutes = Mutes(width, 2)
+        self.envelope = FineEnvelope(width, layout)
+        self.ring, self.grain = Dense(width, RING_BANDS, 2 * HEAD_GAIN), Dense(width, 2, HEAD_GAIN)
+
+    def forward(self, patch: Patch, hidden: Sequence[Tensor], stage: int, alpha: float) -> Patch:
+        _, body, attack = hidden
+        body_weight, attack_weight = (stage_weight(index, stage, alpha) for index in (1, 2))
+        with learning_from(1, stage):
+            limiting = 0.7 * bounded(self.limiting(body), 2).exp() * body_weight
+            mutes = 1 + (self.mutes(body) - 1) * body_weight
+        with learning_from(2, stage):
+            air_mute, click_mute = self.top_mutes(attack).split(1, dim=1)
+            envelope = (self.envelope(attack) * attack_weight).exp()
+            ring = MOST_RING * _unit(self.ring(attack)) * attack_weight
+            grain = _unit(self.grain(attack)) * attack_weight
+        rumble, air = patch.noise.tensor_split([-AIR_BANDS], 1)
+        return replace(
+            patch,
+            level=torch.cat([patch.level[:, :1], patch.level[:, 1:] * mutes[:, :-1]], 1),
+            click=patch.click * click_mute[:, 0],
+            noise=torch.cat([rumble * mutes[:, -1:], air * air_mute], 1),
+            texture=Texture(envelope, ring, grain, limiting * patch.drive),
+        )
+
+
+def _unit(x: Tensor) -> Tensor:
+    """From 0 to 1, and near 0.1 before training."""
+    return torch.sigmoid(2 * x - 2)

@@ -12,6 +12,7 @@ from kickdist.ddsp.layout import (
     STAGES,
     Layout,
 )
+from kickdist.ddsp.prior import OutlinePrior
 from kickdist.ddsp.settings import FastConfig, FastSettings
 from kickdist.ddsp.synth import NOISY_LAYERS, InstrumentSynth
 from kickdist.ddsp.voices import Voices, learning_from
@@ -26,7 +27,7 @@ class Generator(nn.Module):
     def __init__(self, settings: FastSettings, classes: int, layout: Layout) -> None:
         super().__init__()
         width = settings.width
-        self.latent = Dense(settings.latent_size, width, math.sqrt(2))
+        self.latent = Dense(settings.latent_size + settings.outline_size, width, math.sqrt(2))
         self.classes = nn.Embedding(classes, width) if classes else None
         self.blocks = nn.ModuleList(
             nn.Sequential(*(Residual(width) for _ in range(settings.depth))) for _ in STAGES
@@ -57,10 +58,15 @@ class FastSynth(InstrumentSynth):
         super().__init__(classes, config.layout)
         self.latent_size = config.model.latent_size
         self.generator = Generator(config.model, len(classes), self.layout)
+        if size := config.model.outline_size:
+            self.prior = OutlinePrior(size, config.model.outline_blur, len(classes))
         self.controls = (*self.classes.controls, *noise_controls(NOISY_LAYERS))
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        latents, labels = self.classes.latents(self.latent_size, seeds, controls)
+        extra = 1 + self.prior.size if self.prior else 0
+        latents, labels = self.classes.latents(self.latent_size + extra, seeds, controls)
+        if self.prior:
+            latents = torch.cat([latents[:, extra:], self.prior(latents[:, :extra], labels)], 1)
         return torch.stack(self.generator.hidden(latents, labels, self.stage), 1)
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:

@@ -133,7 +133,7 @@ class PlayedRecipe(FastRecipe):
         mapping, guess = self.synth.generator.mapping, partial(self._guess, step)
         step.update("encoder", partial(encoding.encoder_loss, mapping, self.synth.classes, guess))
 
-    def _patch(self, step: Step, batch: Batch, labels: Tensor) -> Patch:
+    def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patch:
         styles = self.synth.generator.mapping.mixed(labels, len(LAYERS), batch)
         return self.generator(styles, training_noise(batch), step.stage, step.alpha)
 
