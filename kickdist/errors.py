@@ -13,13 +13,28 @@ def a_few(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + f" and {rest} more" * (rest > 0)
 
 
-def unknown(kind: str, name: str, known: Iterable[str], cutoff: float = 0.6) -> KickdistError:
+def unknown(kind: str, name: str, choices: Iterable[str], cutoff: float = 0.6) -> KickdistError:
     """The error for a misspelt name: it offers the nearest match, or else lists the choices."""
-    choices = list(known)
-    if nearest := get_close_matches(name, choices, n=1, cutoff=cutoff):
+    choices = list(choices)
+    if nearest := get_close_matches(name.lower() if name.isupper() else name, choices, n=1, cutoff=cutoff):
         return KickdistError(f"Unknown {kind} {name!r}. Did you mean {nearest[0]!r}?")
     advice = f"Choose from: {a_few(choices, 24)}." if choices else "There are none to choose from."
     return KickdistError(f"Unknown {kind} {name!r}. {advice}")
+
+
+def known(kind: str, name: str, choices: Iterable[str]) -> str:
+    """The one of `choices` that `name` spells, in any letter case."""
+    choices = list(choices)
+    alike = [name] if name in choices else [each for each in choices if each.casefold() == name.casefold()]
+    if not alike:
+        raise unknown(kind, name, choices)
+    if alike[1:]:
+        raise ambiguous(kind, name, alike)
+    return alike[0]
+
+
+def ambiguous(kind: str, name: str, choices: Sequence[str]) -> KickdistError:
+    return KickdistError(f"The {kind} {name!r} could be {' or '.join(choices)}. Say which.")
 
 
 class Diverged(KickdistError):

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from kickdist.audio import LENGTH
-from kickdist.errors import KickdistError
+from kickdist.data.drums import same_drum
+from kickdist.errors import KickdistError, a_few, ambiguous
 
 ControlValues = Mapping[str, float | str]
 CLASS = "class"
@@ -36,11 +37,9 @@ class Control:
     def parse(self, value: float | str) -> float | str:
         """Check a value that a user gave, as text or as a number."""
         if self.choices:
-            if value not in self.choices:
-                raise KickdistError(f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}.")
-            return value
+            return self._choice(value)
         try:
-            number = float(value)
+            number = float(value.replace(",", ".") if isinstance(value, str) else value)
         except (TypeError, ValueError):
             number = math.nan
         if not self.low <= number <= self.high:
@@ -49,6 +48,19 @@ class Control:
             )
         return number
 
+    def _choice(self, value: float | str) -> str:
+        """In any letter case, or by any name for the same drum."""
+        text = str(value)
+        if text in self.choices:
+            return text
+        alike = [each for each in self.choices if each.casefold() == text.casefold()]
+        alike = alike or same_drum(text, self.choices)
+        if alike[1:]:
+            raise ambiguous(self.name, text, alike)
+        if not alike:
+            raise KickdistError(f"{self.name} must be one of {a_few(self.choices, 24)}, not {value!r}.")
+        return alike[0]
+
 
 class Synth(nn.Module, ABC):
     """The part of a system that makes sound. Its state dict is what a model file holds."""
@@ -56,6 +68,8 @@ class Synth(nn.Module, ABC):
     controls: tuple[Control, ...] = ()
     length: int = LENGTH
     """Samples in each sound."""
+    trimmed: bool = False
+    """Whether a file ends where its sound does, and not at `length`."""
     exact_batch: int = 1
     """Sounds to render together. Above 1 only if a batch changes no bit of any of them."""
     # How far the synth has grown. The loop sets both, and a model file records them.
@@ -90,6 +104,10 @@ class LatentSynth(Synth):
     @abstractmethod
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         """As `render`, from any styles. The seeds decide only noise, and all other controls apply here."""
+
+    def noise_seed(self, source: int, seed: int, amount: float) -> int:
+        """For a variation of a sound whose noise came from `source`."""
+        return seed if amount else source
 
     def encode(self, sounds: Tensor) -> Tensor | None:
         """Styles for [batch, length] one-shots, or None if the synth has no encoder of its own."""

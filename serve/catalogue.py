@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from kickdist.errors import KickdistError, unknown
+from kickdist.errors import KickdistError, known
 from kickdist.inference.loading import bundled_models, find_model, load
 from kickdist.inference.model import Model
 
@@ -50,9 +50,7 @@ class Catalogue:
         """With no name, the first. A name is only ever looked up here, never opened as a path."""
         if name is None:
             return next(iter(self))
-        if name not in self._entries:
-            raise unknown("model", name, self._entries)
-        return self._entries[name].model
+        return self._entries[known("model", name, self._entries)].model
 
     def is_stale(self, name: str) -> bool:
         """Whether the model's file has been replaced by one that cannot be loaded."""

@@ -7,15 +7,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from kickdist.audio.reading import read_bytes
-from kickdist.audio.writing import wav_bytes
-from kickdist.export.writing import tags
+from kickdist.export.writing import wav_of
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
-from kickdist.inference.selection import select
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
-from kickdist.metrics.timbre import timbre
 from serve.backend import EncodedSound, Refusal, Upload, allowance, blaming
 from serve.passes import Job, Rendered, render_all
 
@@ -57,7 +54,7 @@ class Worker:
 
 def _score(upload: Upload, with_timbre: bool) -> Score:
     sound = read_bytes(upload.content, upload.name)
-    return Score(quality(sound), timbre(sound) if with_timbre else None)
+    return Score.of(sound, quality(sound), with_timbre)
 
 
 def _invert(model: Model, upload: Upload) -> Latent:
@@ -77,9 +74,9 @@ def _finish(job: Job, outcome: Rendered | Refusal, bits: int) -> EncodedSound:
         raise outcome
     request = job.request
     with blaming("model"):  # it made silence or NaN
-        sound = select(request, outcome.candidates)
+        sound = job.model.finish(request, outcome.candidates)
         return EncodedSound(
-            wav=wav_bytes(sound.audio, request.rate, bits, tags(job.model, sound)),
+            wav=wav_of(job.model, sound, bits),
             seed=request.seed,
             candidate=sound.candidate,
             q=quality(sound.audio, request.rate).q,

@@ -1,6 +1,8 @@
 """Writing WAV files. The same sound and tags always give the same bytes."""
 
 import io
+import math
+import struct
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -16,21 +18,33 @@ SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 TAGS = ("title", "artist", "album", "comment", "copyright", "date", "genre", "software")
 
 
-def wav_bytes(audio: Audio, rate: int = RATE, bits: int = 24, tags: Mapping[str, str] | None = None) -> bytes:
-    """One mono sound as a WAV file of 16 or 24 bits, which clip at full scale, or of 32-bit floats."""
+def wav_bytes(
+    audio: Audio,
+    rate: int = RATE,
+    bits: int = 24,
+    tags: Mapping[str, str] | None = None,
+    root: float | None = None,
+) -> bytes:
+    """[frames] or [frames, channels] as a WAV file of 16 or 24 bits, which clip, or of 32-bit floats.
+
+    `root` is the MIDI note at which a sampler should play it unchanged.
+    """
     if bits not in SUBTYPES:
         raise KickdistError(f"A WAV file has 16, 24 or 32 bits, not {bits}.")
     if not np.isfinite(audio).all():
         raise KickdistError("Cannot write a sound that holds NaN or infinite samples.")
     buffer = io.BytesIO()
-    with soundfile.SoundFile(buffer, "w", rate, 1, SUBTYPES[bits], format="WAV") as wav:
-        for name, text in (tags or {}).items():
+    with soundfile.SoundFile(
+        buffer, "w", rate, math.prod(audio.shape[1:]), SUBTYPES[bits], format="WAV"
+    ) as wav:
+        wav.write(audio.astype(np.float32) if bits == 32 else _quantise(audio, bits))
+        for name, text in (tags or {}).items():  # after the samples, since some samplers read no others
             if name not in TAGS:
                 raise unknown("tag", name, TAGS)
             if text:
                 setattr(wav, name, text.encode(errors="replace").decode())
-        wav.write(audio.astype(np.float32) if bits == 32 else _quantise(audio, bits))
-    return _without_timestamp(buffer.getvalue())
+    content = _without_timestamp(buffer.getvalue())
+    return content if root is None else _with_root(content, rate, root)
 
 
 def write_wav(
@@ -38,6 +52,16 @@ def write_wav(
 ) -> None:
     """Write `wav_bytes` to `path`, whole or not at all."""
     write_file(path, wav_bytes(audio, rate, bits, tags))
+
+
+def _with_root(wav: bytes, rate: int, root: float) -> bytes:
+    """Adds a `smpl` chunk without loops. Its fraction counts upwards from the note, in 2³² to a semitone."""
+    note, fraction = divmod(round(root, 3), 1)
+    sampler = struct.pack(
+        "<4s10I", b"smpl", 36, 0, 0, 10**9 // rate, int(note), int(fraction * 2**32), 0, 0, 0, 0
+    )
+    body = wav[8:] + bytes(len(wav) % 2) + sampler
+    return b"RIFF" + struct.pack("<I", len(body)) + body
 
 
 def _quantise(audio: Audio, bits: int) -> np.ndarray:

@@ -53,7 +53,9 @@ def _options(
 for command in (
     generate.generate,
     generate.vary,
+    generate.reshape,
     generate.morph,
+    generate.kit,
     generate.controls,
     train.train,
     doctor.doctor,

@@ -1,10 +1,16 @@
 """How commands talk: data goes to stdout, everything else to stderr."""
 
+import errno
 import logging
+import os
+import re
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.util import find_spec
+from itertools import count
 
 import typer
 
@@ -12,6 +18,13 @@ from kickdist.cluster import FILES, ROOT
 from kickdist.errors import KickdistError
 
 USER_ERROR_STATUS = 2
+PROGRESS_SECONDS = 5.0
+FEW = 4
+"""Items that are done before a progress bar could be drawn."""
+FRACTIONAL = {
+    *("--amount", "--seconds", "--minutes", "--cpus", "--gpus", "--idle-seconds"),
+    *("--max-q", "--best-share", "--pitch-semitones", "--level-db", "--decay", "--crossover-hz"),
+}
 
 
 class _Stderr(logging.Handler):
@@ -40,10 +53,62 @@ def run(app: typer.Typer) -> None:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        app()
-    except KickdistError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        try:
+            app(as_meant(sys.argv[1:]))
+        finally:
+            sys.stdout.flush()
+    except (KickdistError, MemoryError, OSError) as error:
+        if not (message := _explained(error)):
+            raise
+        print(f"Error: {message}", file=sys.stderr)
         sys.exit(USER_ERROR_STATUS)
+
+
+def as_meant(arguments: Sequence[str]) -> list[str]:
+    """With `~` expanded where a shell leaves it, as in `--out=~/x`, and with decimal commas as points."""
+    meant: list[str] = []
+    for argument in arguments:
+        flag, equals, value = argument.partition("=") if argument.startswith("--") else ("", "", argument)
+        if (flag or (meant[-1] if meant else "")) in FRACTIONAL and re.fullmatch(r"-?\d*,\d+", value):
+            value = value.replace(",", ".")
+        meant.append(flag + equals + os.path.expanduser(value))  # noqa: PTH111 (it may be no path at all)
+    return meant
+
+
+def _explained(error: Exception) -> str | None:
+    if isinstance(error, MemoryError):
+        return "Out of memory. Ask for less at a time."
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EPIPE):
+        return None
+    with suppress(OSError):  # or Python would try to write the rest as it ends, and complain again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if error.errno == errno.EPIPE:
+        sys.exit(1)
+    return f"Cannot write {error.filename or 'the output'}: {error.strerror}."
+
+
+@contextmanager
+def progress(work: str, total: int) -> Iterator[Callable[[], None]]:
+    """Yields what to call after each item. A terminal gets a bar, and a log gets a line now and then."""
+    if total > FEW and sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            yield partial(bar.advance, bar.add_task(work, total=total))
+        return
+    done, due = count(1), time.monotonic() + PROGRESS_SECONDS
+
+    def advance() -> None:
+        nonlocal due
+        number = next(done)
+        if time.monotonic() >= due:
+            due = time.monotonic() + PROGRESS_SECONDS
+            print(f"{work}: {number:,} of {total:,}", file=sys.stderr)
+
+    yield advance
 
 
 def require_extra(extra: str, modules: Iterable[str], user: str) -> None:

@@ -1,13 +1,17 @@
-"""The commands that play a model: `kickdist generate`, `vary`, `morph` and `controls`."""
+"""The commands that play a model: `kickdist generate`, `vary`, `reshape`, `morph`, `kit` and `controls`."""
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from kickdist.cli.console import progress
 from kickdist.errors import KickdistError
+from kickdist.inference import NEWEST_KICK, NEWEST_KIT
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +25,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Count = Annotated[int, Option("-n", help="How many sounds to make.")]
 ModelName = Annotated[str, Option("--model", metavar="MODEL", help=MODEL_HELP)]
 Seed = Annotated[int | None, Option(help="The first sound's seed. Random if not given.")]
-Note = Annotated[str | None, Option(metavar="F1", help="Tune each sound to this note.")]
+Note = Annotated[str | None, Option(metavar="F1", help="Tune each sound to this note, or to one like 55Hz.")]
 BestOf = Annotated[int, Option(metavar="K", help="Keep the best of K candidates for each sound.")]
 Controls = Annotated[
     list[str] | None,
@@ -31,11 +35,16 @@ Refine = Annotated[bool, Option(help="Improve on the encoder's guess by optimisa
 Rate = Annotated[int, Option(help="Sample rate in Hz.")]
 Bits = Annotated[int, Option(metavar="16|24|32", help="Bit depth; 32 is floating point.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files of the same names.")]
+Names = Annotated[
+    str | None,
+    Option(metavar="PATTERN", help="Name the files from {class}, {note}, {seed}, {number} and {model}."),
+]
+OtherModel = Annotated[str | None, Option("--model", metavar="MODEL", help="The same as the argument.")]
 
 
 def generate(
     out: Out,
-    model: Annotated[str, Argument(help=MODEL_HELP)] = "kick",
+    model: Annotated[str | None, Argument(help=MODEL_HELP, show_default="kick")] = None,
     n: Count = 16,
     seed: Seed = None,
     note: Note = None,
@@ -44,6 +53,8 @@ def generate(
     rate: Rate = 44100,
     bits: Bits = 24,
     overwrite: Overwrite = False,
+    names: Names = None,
+    model_flag: OtherModel = None,
 ) -> None:
     """Write new sounds as WAV files, ready for a sampler."""
     from kickdist.export.writing import export
@@ -52,9 +63,9 @@ def generate(
 
     controls = _assignments(control)
     seed = random_seed() if seed is None else seed
-    loaded = load(model)
+    loaded = load(_one_model(model, model_flag, "kick"))
     first = loaded.request(seed, note=note, best_of=best_of, controls=controls, rate=rate)
-    paths = export(loaded, first, n, out, bits, overwrite)
+    paths = export(loaded, first, n, out, bits, overwrite, names=names)
     log.info("Wrote %s to %s with --seed %d.", _write_all(paths, n), out, seed)
 
 
@@ -74,8 +85,9 @@ def vary(
     rate: Rate = 44100,
     bits: Bits = 24,
     overwrite: Overwrite = False,
+    names: Names = None,
 ) -> None:
-    """Write more sounds like one of yours."""
+    """Write more sounds like one of yours, as the model makes them."""
     from kickdist.export.writing import export
     from kickdist.inference.loading import load
     from kickdist.inference.request import random_seed
@@ -87,8 +99,88 @@ def vary(
     first = loaded.request(
         seed, note=note, best_of=best_of, controls=controls, rate=rate, source=source, amount=amount
     )
-    paths = export(loaded, first, n, out, bits, overwrite, f"like-{file.stem}")
+    paths = export(loaded, first, n, out, bits, overwrite, f"like-{file.stem}", names)
     log.info("Wrote %s to %s with --seed %d.", _write_all(paths, n), out, seed)
+
+
+def reshape(
+    file: Annotated[Path, Argument(help="Your sound.")],
+    out: Out,
+    model: Annotated[
+        str | None,
+        Option("--model", metavar="MODEL", help=MODEL_HELP, show_default=f"{NEWEST_KICK} or {NEWEST_KIT}"),
+    ] = None,
+    n: Annotated[
+        int | None, Option("-n", help="How many sounds.", show_default="8, or 1 at amount 0")
+    ] = None,
+    amount: Annotated[
+        float | None,
+        Option(help="How far each strays, from 0 to 1.", show_default="0.3, or 0 with --control or --note"),
+    ] = None,
+    seed: Seed = None,
+    note: Note = None,
+    control: Controls = None,
+    refine: Refine = True,
+    bits: Bits = 24,
+    overwrite: Overwrite = False,
+    names: Names = None,
+) -> None:
+    """Change one of your own sounds. It keeps its channels, rate, length and key."""
+    from kickdist.export.writing import export
+    from kickdist.inference.loading import load
+    from kickdist.inference.request import random_seed
+    from kickdist.inference.reshaping import Reshaper, as_recording, bundled_for
+
+    controls, recording = _assignments(control), as_recording(file)
+    seed = random_seed() if seed is None else seed
+    amount = (0.0 if (controls or note) and (n or 1) == 1 else 0.3) if amount is None else amount
+    n = (8 if amount else 1) if n is None else n
+    loaded = load(model or bundled_for(recording))
+    first = loaded.request(seed, note=note, controls=controls, amount=amount)
+    reshaper = Reshaper(loaded, recording, refine)
+    first, make = replace(first, source=reshaper.point), partial(map, reshaper.sound)
+    paths = export(loaded, first, n, out, bits, overwrite, f"reshaped-{file.stem}", names, make)
+    log.info("Wrote %s to %s, through %s with --seed %d.", _write_all(paths, n), out, loaded.name, seed)
+
+
+def kit(
+    out: Out,
+    model: Annotated[str | None, Argument(help=MODEL_HELP, show_default=NEWEST_KIT)] = None,
+    name: Annotated[
+        str | None, Option(help="The kit's name.", show_default="the model's and the seed")
+    ] = None,
+    seed: Seed = None,
+    note: Annotated[str | None, Option(metavar="F1", help="Tune the kick to this note.")] = None,
+    bass: Annotated[bool, Option("--bass", help="Also spread the tuned kick over the keyboard.")] = False,
+    layers: Annotated[int, Option(help="Velocity layers, from 1 to 4.")] = 3,
+    round_robins: Annotated[int, Option(help="Hits that take turns, from 1 to 4.")] = 3,
+    best_of: BestOf = 1,
+    control: Controls = None,
+    rate: Rate = 44100,
+    bits: Bits = 24,
+    overwrite: Overwrite = False,
+    names: Names = None,
+    model_flag: OtherModel = None,
+) -> None:
+    """Write a playable kit on General MIDI keys, as SFZ and for Hydrogen."""
+    from kickdist.export.kit import Recorder, requests
+    from kickdist.export.samplers import kit_files
+    from kickdist.export.writing import check_target
+    from kickdist.files import refuse_to_overwrite, write_file
+    from kickdist.inference.loading import load
+    from kickdist.inference.request import random_seed
+
+    check_target(out, bits)
+    recorder, seed = Recorder(layers, round_robins, bits, rate), random_seed() if seed is None else seed
+    loaded = load(_one_model(model, model_flag, NEWEST_KIT))
+    first = loaded.request(seed, note=note, best_of=best_of, controls=_assignments(control))
+    pads = [recorder.pad(loaded, request) for request in requests(loaded, first, bass)]
+    files = kit_files(name or f"{loaded.name}-{seed}", pads, bass, names)
+    refuse_to_overwrite([] if overwrite else (out / path for path in files))
+    for path, content in files.items():
+        write_file(out / path, content)
+    instruments = ", ".join(path for path in files if not path.endswith(".wav"))
+    log.info("Wrote %d pads to %s with --seed %d: %s.", len(pads), out, seed, instruments)
 
 
 def morph(
@@ -109,7 +201,8 @@ def morph(
     overwrite: Overwrite = False,
 ) -> None:
     """Write sounds that go from one of yours to another, step by step."""
-    from kickdist.export.writing import export_named, numbered
+    from kickdist.export.names import numbered
+    from kickdist.export.writing import export_named
     from kickdist.inference.loading import load
 
     controls = _assignments(control)
@@ -142,6 +235,12 @@ def controls(model: Annotated[str, Argument(help=MODEL_HELP)] = "kick") -> None:
         print(f"Layers: {', '.join(loaded.layers)}")
 
 
+def _one_model(argument: str | None, flag: str | None, default: str) -> str:
+    if argument and flag and argument != flag:
+        raise KickdistError(f"Two models were given, {argument} and {flag}. Give one.")
+    return next(each for each in (argument, flag, default) if each is not None)
+
+
 def _assignments(texts: Iterable[str] | None) -> dict[str, str]:
     values = {}
     for text in texts or ():
@@ -152,11 +251,8 @@ def _assignments(texts: Iterable[str] | None) -> dict[str, str]:
 
 
 def _write_all(paths: Iterable[Path], n: int) -> str:
-    """Run an export behind a progress bar. Gives the count in words."""
-    from rich.console import Console
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    for _ in track(paths, "Generating", n, console=console, transient=True, disable=not console.is_terminal):
-        pass
+    """Run an export and show its progress. Gives the count in words."""
+    with progress("Generating", n) as advance:
+        for _ in paths:
+            advance()
     return f"{n} sound{'s' * (n != 1)}"

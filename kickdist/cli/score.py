@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from kickdist.cli.console import USER_ERROR_STATUS
+from kickdist.cli.console import USER_ERROR_STATUS, progress
 from kickdist.reports.tables import Format, print_rows, printable
 
 log = logging.getLogger(__name__)
@@ -27,14 +27,11 @@ def score(
     """Rate kicks with the quality measure Q.
 
     Lower is better: a good kick scores below about 1. The parts are decay (q1), spectrum (q2), pitch (q3),
-    distortion (q4) and loudness (q5).
+    distortion (q4) and loudness (q5). The note is that of the settled pitch, by which --note tunes.
 
     The timbral features run from about 0 to 100: hardness, depth, brightness, roughness, boominess, warmth
     and sharpness.
     """
-    from rich.console import Console
-    from rich.progress import Progress
-
     from kickdist.metrics.scoring import gather, score_files
 
     files = gather(paths)
@@ -44,10 +41,8 @@ def score(
 
         draw = PlotFolder.plan(files, plot, overwrite).save
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Scoring", total=len(files))
-        scores = score_files(files, draw, advance=lambda: progress.advance(task), with_timbre=timbre)
+    with progress("Scoring", len(files)) as advance:
+        scores = score_files(files, draw, advance, timbre)
 
     print_rows(scores.rows(), format)
     for problem in scores.unreadable.values():

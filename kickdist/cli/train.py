@@ -98,7 +98,7 @@ def setting_layers(
         "size": size,
         "data.folder": data or None,
         "data.only": only or None,
-        "data.classes": classes,
+        "data.classes": classes and classes.lower(),
         "train.steps": steps,
         "train.minutes": minutes,
         "seed": seed,

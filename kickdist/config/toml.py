@@ -1,18 +1,22 @@
 """TOML as people write it, and nested settings as dotted keys."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from kickdist.errors import KickdistError
+from kickdist.files import expanded
+
+MAX_DEPTH = 16
 
 
 def read_text(path: Path) -> str:
     """Accepts the byte-order marks and line ends that editors leave."""
     try:
-        content = path.read_bytes()
+        content = expanded(path).read_bytes()
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return "\n".join(content.decode("utf-16" if wide else "utf-8-sig").splitlines())
     except OSError as error:
@@ -27,7 +31,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def parse_toml(text: str, source: object) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return _shallow(text, source)
     except tomllib.TOMLDecodeError as error:
         raise KickdistError(f"{source} is not valid TOML: {error}.") from error
 
@@ -38,9 +42,24 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not (key and equals):
         raise KickdistError(f"Write a setting as KEY=VALUE, not {text!r}.")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return key, _shallow(f"value = {value}", key[:40])["value"]
     except tomllib.TOMLDecodeError:
-        return key, value
+        return key, float(value.replace(",", ".")) if re.fullmatch(r"-?\d*,\d+", value) else value
+
+
+def _shallow(text: str, source: object) -> dict[str, Any]:
+    """TOML that nothing here can recurse too deeply into."""
+    too_deep = KickdistError(f"{source} is nested more than {MAX_DEPTH} deep. Settings need three levels.")
+    try:
+        level: list[Any] = [document := tomllib.loads(text)]
+    except RecursionError:
+        raise too_deep from None
+    for _ in range(MAX_DEPTH):
+        tables = [each.values() if isinstance(each, dict) else each for each in level]
+        level = [value for table in tables for value in table if isinstance(value, dict | list)]
+    if level:
+        raise too_deep
+    return document
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -83,6 +83,13 @@ def drums_named(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(drum for drum in DRUMS if drum in meant)
 
 
+def same_drum(name: str, choices: Iterable[str]) -> list[str]:
+    """Those of `choices` that name the drum that `name` does. Failing that, a plain hat stands for any."""
+    wanted, drums = drum_of(name.lower()), {each: drum_of(each) for each in choices}
+    hats = [each for each, drum in drums.items() if {drum, wanted} <= set(HATS) and "hat" in (drum, wanted)]
+    return [each for each, drum in drums.items() if drum and drum == wanted] or hats
+
+
 @lru_cache(maxsize=4096)
 def _words(name: str) -> tuple[str, ...]:
     """In lower case and the singular. Two words that make a known one are joined, as in `Bass Drum`."""

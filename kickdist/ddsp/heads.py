@@ -196,7 +196,7 @@ class Impulse(ConstantBuffers):
 
 
 class FineEnvelope(ConstantBuffers):
-    """[batch, 2, attack] natural logarithms of gains, with a point every millisecond or so: a clap's bursts."""
+    """[batch, 2, attack] logarithms of gains, with a point about every millisecond: a clap's bursts."""
 
     splines: Tensor
 

@@ -77,7 +77,14 @@ class FastRecipe(Recipe):
         self.synth.classes.count(corpus.labels)
         objective, fine = self.objective, self.objective.fine_weight
         weights = {"envelope": objective.envelope_weight, "waveform": objective.waveform_weight}
-        weights |= {"texture": 2.0, "loudness": fine, "pitch": fine, "tonality": fine, "shape": fine, "flicker": fine * FLICKER_SHARE}
+        weights |= {
+            "texture": 2.0,
+            "loudness": fine,
+            "pitch": fine,
+            "tonality": fine,
+            "shape": fine,
+            "flicker": fine * FLICKER_SHARE,
+        }
         groups = self.features.hz.items()
         scale = [weights.get(group, objective.spectral_weight) for group, hz in groups for _ in hz]
         self.scale = torch.tensor(scale, device=device)

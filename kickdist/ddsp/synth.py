@@ -31,11 +31,12 @@ class InstrumentSynth(LatentSynth):
     generator: nn.Module
     prior: OutlinePrior | None
 
-    def __init__(self, classes: Sequence[str], layout: Layout) -> None:
+    def __init__(self, classes: Sequence[str], layout: Layout, latent_size: int) -> None:
         super().__init__()
         self.prior = None
         self.layout, self.length = layout, layout.length
-        self.classes, self.instrument = Classes(classes), Instrument(layout)
+        self.trimmed = layout.texture
+        self.classes, self.instrument = Classes(classes, latent_size), Instrument(layout)
 
     def play(self, patch: Patch, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         amounts = noise_amounts(NOISY_LAYERS, controls)

@@ -149,7 +149,9 @@ class RingMeter(ConstantBuffers):
         measured = np.array(
             [
                 [
-                    self._measure(noise(torch.full((RING_BANDS,), ring), offset, offset, bands).sum(0) * envelopes)
+                    self._measure(
+                        noise(torch.full((RING_BANDS,), ring), offset, offset, bands).sum(0) * envelopes
+                    )
                     for offset in range(0, TABLE_OFFSETS, TABLE_OFFSETS // 8)
                 ]
                 for ring in self.RINGS

@@ -2,21 +2,27 @@
 
 import json
 import os
-import re
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from hashlib import sha256
 from pathlib import Path
 
-from kickdist import __version__
-from kickdist.audio.writing import SUBTYPES, write_wav
-from kickdist.errors import KickdistError
-from kickdist.files import refuse_to_overwrite
-from kickdist.inference.model import Model
-from kickdist.inference.request import SEED_DIGITS, Request
-from kickdist.inference.selection import Sound
+import numpy as np
 
-MAX_NAME = 48
-"""Characters of a name kept in a file name, which so stays under 255 bytes."""
+from kickdist import __version__
+from kickdist.audio import RATE
+from kickdist.audio.writing import SUBTYPES, wav_bytes
+from kickdist.errors import KickdistError
+from kickdist.export.names import Pattern, note_of, numbered
+from kickdist.files import refuse_to_overwrite, write_file
+from kickdist.inference.model import Model
+from kickdist.inference.request import Request
+from kickdist.inference.selection import Sound
+from kickdist.metrics.notes import midi_number, note_hz
+
+Make = Callable[[Iterable[Request]], Iterable[Sound]]
+TRIMMED_SHARE = 0.1
+"""Of a model's length: less than its files take on average, if they end where their sounds do."""
 
 
 def export(
@@ -27,52 +33,95 @@ def export(
     bits: int = 24,
     overwrite: bool = False,
     name: str | None = None,
+    names: str | None = None,
+    make: Make | None = None,
 ) -> Iterator[Path]:
-    """`export_named` for `first.series(n)`, named by their seeds after `name`, or else after the model."""
+    """The sounds of `first.series(n)`, named by the pattern `names`, or else by `name` and their seeds."""
+    first.series(n)
+    samples = model.length * first.rate / RATE * (TRIMMED_SHARE if model.synth.trimmed else 1)
+    _require_room(folder, n, samples * bits / 8)
+    if names is None:
+        return export_named(
+            model,
+            lambda: ((numbered(name or model.name, each.seed), each) for each in first.series(n)),
+            *(folder, bits, overwrite, make),
+        )
+    pattern = Pattern(names, n)
 
-    def named() -> Iterator[tuple[str, Request]]:
-        return ((numbered(name or model.name, request.seed), request) for request in first.series(n))
+    def path(request: Request, drum: str | None, note: str | None) -> Path:
+        return folder / pattern.name(model.name, drum, note, request.seed, request.seed - first.seed + 1)
 
-    return export_named(model, named, folder, bits, overwrite)
+    def write(sound: Sound) -> Path:
+        target = path(sound.request, sound.drum, note_of(sound) if "note" in pattern.fields else None)
+        refuse_to_overwrite([] if overwrite else [target])  # a note is known only now
+        write_file(target, wav_of(model, sound, bits))
+        return target
+
+    check_target(folder, bits)
+    if not overwrite and "note" not in pattern.fields:
+        refuse_to_overwrite(path(each, model.class_of(each), None) for each in first.series(n))
+    return map(write, (make or model.sounds_of)(first.series(n)))
 
 
 def export_named(
-    model: Model, named: Callable[[], Iterable[tuple[str, Request]]], folder: Path, bits: int, overwrite: bool
+    model: Model,
+    named: Callable[[], Iterable[tuple[str, Request]]],
+    folder: Path,
+    bits: int,
+    overwrite: bool,
+    make: Make | None = None,
 ) -> Iterator[Path]:
     """Check everything at once. The iterator then writes the sounds, one at a time.
 
     `named` gives file names and requests. It is called several times, so that they need not all be held.
     """
-    if bits not in SUBTYPES:
-        raise KickdistError(f"bits must be one of {', '.join(map(str, SUBTYPES))}, not {bits}.")
-    if os.path.isfile(folder):  # noqa: PTH113 (`Path.is_file` raises in a locked folder)
-        raise KickdistError(f"{folder} is a file. Give a folder for --out.")
+    check_target(folder, bits)
     if not overwrite:
         refuse_to_overwrite(folder / name for name, _ in named())
 
     def write(name: str, sound: Sound) -> Path:
-        write_wav(folder / name, sound.audio, sound.request.rate, bits, tags(model, sound))
+        write_file(folder / name, wav_of(model, sound, bits))
         return folder / name
 
-    return map(write, (name for name, _ in named()), model.sounds_of(request for _, request in named()))
+    sounds = (make or model.sounds_of)(request for _, request in named())
+    return map(write, (name for name, _ in named()), sounds)
+
+
+def check_target(folder: Path, bits: int) -> None:
+    if bits not in SUBTYPES:
+        raise KickdistError(f"bits must be one of {', '.join(map(str, SUBTYPES))}, not {bits}.")
+    if os.path.isfile(folder):  # noqa: PTH113 (`Path.is_file` raises in a locked folder)
+        raise KickdistError(f"{folder} is a file. Give a folder for --out.")
+
+
+def _require_room(folder: Path, n: int, bytes_each: float) -> None:
+    existing = next(filter(os.path.exists, (folder.absolute(), *folder.absolute().parents)))
+    if (needed := n * bytes_each) > (free := shutil.disk_usage(existing).free):
+        raise KickdistError(
+            f"{n:,} sounds need {needed / 1e9:,.1f} GB, and {folder} has {free / 1e9:,.1f} free. Lower -n."
+        )
 
 
 def file_name(model: Model, seed: int) -> str:
     return numbered(model.name, seed)
 
 
-def numbered(name: str, number: int, digits: int = SEED_DIGITS) -> str:
-    """Such as kick-000042.wav. It sorts by number, and holds nothing that a file system refuses."""
-    stem = re.sub(r"[^\w-]+", "_", name).strip("_-")
-    return f"{stem[:MAX_NAME] or 'model'}-{number:0{digits}d}.wav"
+def wav_of(model: Model, sound: Sound, bits: int = 24, **facts: object) -> bytes:
+    """With its tags, and a root note if it is tuned. `facts` join the comment."""
+    request, audio = sound.request, sound.audio[: sound.end]
+    if bits < 32 and (peak := np.abs(audio).max()) > 1:  # a user's own floats
+        audio = audio / peak
+    root = midi_number(note_hz(request.note)) if request.note and not sound.missed_note else None
+    return wav_bytes(audio, request.rate, bits, tags(model, sound, **facts), root)
 
 
-def tags(model: Model, sound: Sound) -> dict[str, str]:
+def tags(model: Model, sound: Sound, **facts: object) -> dict[str, str]:
     """WAV tags. The comment is JSON with the options that decided the sound."""
     request = sound.request
     recipe = {
         "model": model.name,
         "checksum": model.checksum,
+        "class": sound.drum,
         "seed": int(request.seed),
         "note": request.note,
         "tuned": request.note is not None and not sound.missed_note,
@@ -86,6 +135,7 @@ def tags(model: Model, sound: Sound) -> dict[str, str]:
         recipe |= {"source": digest[:16], "amount": float(request.amount)}
     return {
         "title": f"{model.name} seed {request.seed}",
-        "comment": json.dumps(recipe),
+        "comment": json.dumps(recipe | facts),
+        "genre": sound.drum or "",
         "software": f"kickdist {__version__}",
     }

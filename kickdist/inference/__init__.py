@@ -1,1 +1,4 @@
 """From a stored model to finished sounds."""
+
+NEWEST_KICK, NEWEST_KIT = "kick", "kit"
+"""The bundled models of the studio and of commands added since 0.1. Those of 0.1 keep `kick`."""

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.resampling import shift_pitch
-from kickdist.audio.shaping import fit_length
+from kickdist.audio.resampling import resample, shift_pitch
+from kickdist.audio.shaping import fade_out, fit_length
 from kickdist.errors import KickdistError
 from kickdist.metrics.pitch import cents, settled_pitch
 
@@ -24,6 +24,9 @@ ENVELOPE_SECONDS = 0.05
 """Smooths the envelope until it holds nothing above 20 Hz."""
 REST_SECONDS = 0.18
 """The least over which an offset is measured. In less, a low note passes for one."""
+
+END_LEVEL = 10 ** (-66 / 20)
+END_FADE_SECONDS = 0.01
 
 TOLERANCE_CENTS = 10.0
 """The most that a tuned sound may measure off its note: a tenth of a semitone."""
@@ -46,6 +49,18 @@ def finish(audio: Audio, rate: int = RATE) -> Audio:
     envelope = ndimage.uniform_filter1d(np.abs(sound), round(ENVELOPE_SECONDS * rate)) * entry_and_fade
     sound -= envelope * (sound.sum() / envelope.sum())
     return (sound * (PEAK / np.abs(sound).max())).astype(np.float32)
+
+
+def at_rate(audio: Audio, rate: int) -> Audio:
+    """A finished sound at another rate. Resampling moves the peak and rings past the end."""
+    return audio if rate == RATE else finish(resample(audio, RATE, rate), rate)
+
+
+def trim(audio: Audio, rate: int = RATE) -> Audio:
+    """A finished sound up to where it has died away, with a last sample of zero."""
+    end = len(audio) - int(np.argmax(np.abs(audio[::-1]) > END_LEVEL))
+    fade = round(END_FADE_SECONDS * rate)
+    return audio if end + fade >= len(audio) else fade_out(audio[: end + fade], fade)
 
 
 def tune(audio: Audio, target_hz: float) -> Audio | None:

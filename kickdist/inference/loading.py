@@ -10,7 +10,10 @@ import torch
 from pydantic import ValidationError
 
 from kickdist.config import Config
+from kickdist.data.drums import DRUMS, drum_of
 from kickdist.errors import KickdistError
+from kickdist.files import expanded
+from kickdist.inference import NEWEST_KIT
 from kickdist.inference.latent.controls import LatentControls
 from kickdist.inference.model import Model
 from kickdist.models.modelfile import BEST_MODEL, SUFFIX, ModelFile, damaged, read_model
@@ -19,8 +22,6 @@ from kickdist.recipe import System
 from kickdist.synth import LatentSynth, Synth
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
-NEWEST_KICK, NEWEST_KIT = "kick", "kit"
-"""The defaults of the studio and of commands added since 0.1. Those of 0.1 keep `kick`."""
 
 
 def load(model: str | os.PathLike[str] = "kick") -> Model:
@@ -56,14 +57,19 @@ def find_model(model: str | os.PathLike[str]) -> Path:
     bundled = bundled_models()
     if isinstance(model, str) and model in bundled:
         return bundled[model]
-    path = Path(model)
+    path = expanded(model)
+    if isinstance(model, str) and model.lower() in bundled and not os.path.lexists(path):
+        return bundled[model.lower()]
     if os.path.isdir(path):
         if not os.path.lexists(path / BEST_MODEL):
             raise KickdistError(f"{path} holds no {BEST_MODEL}. Give a run that has been evaluated once.")
         return path / BEST_MODEL
     if not os.path.lexists(path):
         names = f", or a bundled model ({', '.join(bundled)})" if bundled else ""
-        raise KickdistError(f"There is no model at {path}. Give a model file or a run folder{names}.")
+        advice = f"Give a model file or a run folder{names}"
+        if str(path).isalpha() and drum_of(str(path)) in DRUMS:
+            advice = f"For that drum use the kit: {NEWEST_KIT} takes --control class={path}"
+        raise KickdistError(f"There is no model at {path}. {advice}.")
     return path
 
 

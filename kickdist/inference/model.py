@@ -1,27 +1,30 @@
 """A trained model, ready to make sounds."""
 
-import json
 import logging
 import os
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice, repeat
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import soundfile
 import torch
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.reading import read
-from kickdist.audio.shaping import one_shot
+from kickdist.audio.shaping import fit_length, one_shot
 from kickdist.config import Config
-from kickdist.errors import KickdistError, unknown
+from kickdist.data.drums import DRUMS, HATS, drum_of, same_drum
+from kickdist.errors import KickdistError, ambiguous, known, unknown
+from kickdist.inference import NEWEST_KIT
+from kickdist.inference.finishing import trim
 from kickdist.inference.latent.controls import NOISE_SEED, LatentControls
 from kickdist.inference.latent.point import Latent, from_other_weights
 from kickdist.inference.request import Request, check_integer
 from kickdist.inference.selection import Sound, select
+from kickdist.inference.sources import as_sound, is_same, tagged_origin, warn_of_losses
+from kickdist.nn.steering import Classes
 from kickdist.synth import CLASS, Control, ControlValues, LatentSynth, Synth
 
 log = logging.getLogger(__name__)
@@ -33,16 +36,16 @@ MAX_STEPS = 1000
 Source = Latent | int | str | os.PathLike[str] | Audio
 """A sound to start from: a point, a seed, a file, or mono samples at 44.1 kHz."""
 
-SAME_ERROR = 0.01
-"""Of the peak: far above the rounding of 16 bits, and below any edit that can be heard."""
+MOST_RIVALS = 2**14
+"""Seeds that are tried for candidates of one class."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What `kickdist.load` gives. Most callers need only `generate`, `vary` and `morph`.
+    """What `kickdist.load` gives. Most callers need only `generate`, `vary`, `reshape` and `morph`.
 
     A sound takes three steps, which a caller that batches can take itself: `request` checks what is asked
-    for, `render` runs the network, and `selection.select` finishes the result.
+    for, `render` runs the network, and `finish` picks and finishes the result.
     """
 
     name: str
@@ -67,6 +70,13 @@ class Model:
     @property
     def seconds(self) -> float:
         return self.length / RATE
+
+    @property
+    def drum(self) -> str | None:
+        """What a model without classes makes, by what it was trained on or else by its name."""
+        picked = self.config.data.only
+        drum = picked[0] if len(picked) == 1 else "hat" if picked == HATS else drum_of(self.name)
+        return drum if drum in DRUMS and not self.classes else None
 
     @property
     def controls(self) -> tuple[Control, ...]:
@@ -103,6 +113,27 @@ class Model:
         """`n` hits that differ as little as a drummer's do, to take turns in a loop."""
         return self.vary(source, n, HUMAN_AMOUNT, seed, **options)
 
+    def reshape(
+        self,
+        source: str | os.PathLike[str] | Audio,
+        n: int = 8,
+        amount: float = 0.3,
+        seed: int = 0,
+        *,
+        note: str | None = None,
+        controls: ControlValues | None = None,
+        rate: int = RATE,
+    ) -> Audio:
+        """`n` changed copies of a file, or of samples at `rate`. At `amount` 0 they are the source itself.
+
+        Gives [n, frames], or [n, frames, channels], at the source's own rate.
+        """
+        from kickdist.inference.reshaping import Reshaper, as_recording
+
+        requests = self.request(seed, note=note, controls=controls, amount=amount).series(n)
+        reshaper = Reshaper(self, as_recording(source, rate))
+        return np.stack([reshaper.sound(request).audio for request in requests])
+
     def morph(
         self, a: Source, b: Source, n: int = 8, *, layers: Sequence[str] | None = None, **options: Any
     ) -> Audio:
@@ -120,9 +151,11 @@ class Model:
             return self._own(source)
         if isinstance(source, Integral):
             return self.locate(self.request(int(source)))
-        sound = _as_one_shot(source, self.length)
-        if known := self._recognise(source, sound):
-            return known
+        whole = as_sound(source)
+        sound = one_shot(whole, self.length)
+        if recognised := self._recognise(source, sound):
+            return recognised
+        warn_of_losses(whole, self.length, source if isinstance(source, str | os.PathLike) else "The source")
         style = latent.encode(sound)
         if refine and (steps := self.config.latent.refinement_steps):
             style = latent.refine(style, sound, steps, self.request(0).controls)
@@ -131,10 +164,10 @@ class Model:
     def locate(self, request: Request, candidate: int | None = None) -> Latent:
         """The point of a request's sound, with its faders and timbre knobs folded in."""
         seed, source = int(request.seed if candidate is None else candidate), request.source
-        style = self._steering().style(
-            seed, request.controls, source.style if source else None, request.amount
-        )
-        return Latent(style, source.noise_seed if source and not request.amount else seed, self.checksum)
+        latent = self._steering()
+        style = latent.style(seed, request.controls, source.style if source else None, request.amount)
+        noise_seed = latent.synth.noise_seed(source.noise_seed, seed, request.amount) if source else seed
+        return Latent(style, noise_seed, self.checksum)
 
     def decode(self, code: str) -> Latent:
         """The point that has this `code`."""
@@ -144,9 +177,7 @@ class Model:
         """The points of a morph."""
         check_integer("n", n, 2, MAX_STEPS)
         moving = self.layers if layers is None else [layers] if isinstance(layers, str) else layers
-        if strangers := [layer for layer in moving if layer not in self.layers]:
-            raise unknown("layer", strangers[0], self.layers)
-        moves = np.isin(self.layers, moving)[:, None]
+        moves = np.isin(self.layers, [known("layer", str(layer), self.layers) for layer in moving])[:, None]
         start, end = self._own(a).style, np.where(moves, self._own(b).style, a.style)
         return [
             Latent((1 - t) * start + t * end, (b if t > 0.5 and moves[-1] else a).noise_seed, self.checksum)
@@ -165,13 +196,54 @@ class Model:
         amount: float = 0.0,
     ) -> Request:
         """Check the options for one sound, and fill in the controls' defaults."""
-        declared = {control.name: control for control in self.controls}
         values = {control.name: control.default for control in self.controls if control.default is not None}
         for name, value in (controls or {}).items():
-            if name not in declared:
-                raise unknown("control", name, declared)
-            values[name] = declared[name].parse(value)
+            if name.lower() == CLASS and not self.classes:
+                self._require_drum(str(value))
+            else:
+                control = self.control(name)
+                values[control.name] = control.parse(value)
+        note = source.note if note is None and source else note
         return Request(seed, note, best_of, values, rate, source and self._own(source), amount)
+
+    def control(self, name: str) -> Control:
+        """By its name or else its label, in any letter case."""
+        for meant in (
+            [each for each in self.controls if each.name == name],
+            [each for each in self.controls if each.name.casefold() == name.casefold()],
+            [each for each in self.controls if (each.label or "").casefold() == name.casefold() != ""],
+        ):
+            if meant[1:]:
+                raise ambiguous("control", name, [each.name for each in meant])
+            if meant:
+                return meant[0]
+        raise unknown("control", name, [each.name for each in self.controls])
+
+    def _require_drum(self, name: str) -> None:
+        if not same_drum(name, [self.drum or ""]):
+            has = f"makes only {self.drum}s" if self.drum else "has no classes"
+            kit = f"Use the kit: {NEWEST_KIT} takes --control {shlex.quote(f'class={name}')}"
+            raise KickdistError(f"{self.name} {has}. {kit}.")
+
+    def class_of(self, request: Request) -> str | None:
+        """The class of a request's sound. Without classes, the drum that the model makes, if known."""
+        if CLASS in request.controls:
+            return str(request.controls[CLASS])
+        if not self._classes:
+            return self.drum
+        if request.source:
+            return self._classes.names[self._steering().space.label(request.source.style.flatten())]
+        return self._classes.drawn([int(request.seed)])[0]
+
+    def candidates(self, request: Request) -> list[int]:
+        """The seeds that compete for a sound. If the seed decides the class, all of them have its class."""
+        if request.best_of == 1 or not self._classes or request.source or CLASS in request.controls:
+            return request.candidates
+        wanted, rivals = self.class_of(request), request.rivals(MOST_RIVALS)
+        batches = (rivals[start : start + 64] for start in range(0, MOST_RIVALS, 64))
+        drawn = (pair for seeds in batches for pair in zip(seeds, self._classes.drawn(seeds), strict=True))
+        alike = (seed for seed, name in drawn if name == wanted)
+        return list(islice(chain([int(request.seed)], alike, repeat(int(request.seed))), request.best_of))
 
     def sounds(self, first: Request, n: int) -> Iterator[Sound]:
         """The sound of `first` and of the seeds after it, made as they are asked for."""
@@ -193,11 +265,11 @@ class Model:
         if self.synth.exact_batch >= requests[0].best_of:
             return map(self._finish, requests, self.render(requests))
         (request,) = requests
-        raw = np.concatenate([self._render([seed], requests) for seed in request.candidates])
+        raw = np.concatenate([self._render([seed], requests) for seed in self.candidates(request)])
         return iter([self._finish(request, raw)])
 
     def _finish(self, request: Request, raw: Audio) -> Sound:
-        sound = select(request, raw)
+        sound = self.finish(request, raw)
         if sound.missed_note:
             log.warning(
                 "Seed %d has no clear pitch, so it is not tuned to %s. Try more candidates with --best-of.",
@@ -206,9 +278,17 @@ class Model:
             )
         return sound
 
+    def finish(self, request: Request, raw: Audio) -> Sound:
+        """The best of the candidates that `render` gave, ready for use."""
+        sound = replace(select(request, raw, self.candidates(request)), drum=self.class_of(request))
+        if not self.synth.trimmed:
+            return sound
+        trimmed = trim(sound.audio, request.rate)
+        return replace(sound, audio=fit_length(trimmed, len(sound.audio)), end=len(trimmed))
+
     def render(self, requests: Sequence[Request]) -> list[Audio]:
         """Raw candidates, [best_of, length] for each request, from one batched pass."""
-        seeds = [seed for request in requests for seed in request.candidates]
+        seeds = [seed for request in requests for seed in self.candidates(request)]
         owners = [request for request in requests for _ in range(request.best_of)]
         ends = np.cumsum([request.best_of for request in requests])
         return np.split(self._render(seeds, owners), ends[:-1])
@@ -231,17 +311,24 @@ class Model:
 
     def _recognise(self, source: Source, sound: Audio) -> Latent | None:
         """The point that a file's tags name, if the file still sounds like it."""
-        origin = _tagged_origin(source, self.checksum)
+        origin = tagged_origin(source, self.checksum)
         if origin is None:
             return None
         try:
-            request = self.request(origin[0], controls=origin[1])
+            request = self.request(**origin)
         except KickdistError:
             return None
         knobs = [control for control in self.synth.controls if control.name != CLASS]
         if any(request.controls.get(knob.name) != knob.default for knob in knobs):
             return None  # a point does not hold the synth's own knobs
-        return self.locate(request) if _is_same(self.sound(request).audio, sound) else None
+        if not is_same(self.sound(request).audio, sound):
+            return None
+        return replace(self.locate(request), note=request.note)
+
+    @property
+    def _classes(self) -> Classes | None:
+        classes = getattr(self.synth, "classes", None)
+        return classes if isinstance(classes, Classes) and classes.names else None
 
     def _own(self, point: Latent) -> Latent:
         if point.checksum != self.checksum:
@@ -256,34 +343,3 @@ class Model:
         raise KickdistError(
             f"{self.name} has no latent controls. A run gets them at its end, unless latent.sounds is 0."
         )
-
-
-def _as_one_shot(source: object, length: int) -> Audio:
-    """From a file, or from mono samples at 44.1 kHz."""
-    if isinstance(source, str | os.PathLike):
-        return one_shot(read(source), length)
-    samples = np.asarray(source)
-    if samples.ndim != 1 or samples.dtype.kind not in "fi":
-        raise KickdistError("A source must be a file, a seed, or one channel of samples at 44.1 kHz.")
-    if not np.isfinite(samples).all() or not samples.any():
-        raise KickdistError("The source holds only silence, or NaN or infinite samples.")
-    return one_shot(samples.astype(np.float32), length)
-
-
-def _tagged_origin(source: object, checksum: str) -> tuple[int, dict[str, Any]] | None:
-    """The seed and controls in the tags of a file that the model with `checksum` generated."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    try:
-        with soundfile.SoundFile(source) as file:
-            tags = json.loads(file.comment)
-        if tags["checksum"] == checksum and "source" not in tags:
-            return tags["candidate"], dict(tags["controls"])
-    except (soundfile.SoundFileError, ValueError, TypeError, KeyError):
-        pass
-    return None
-
-
-def _is_same(audio: Audio, sound: Audio) -> bool:
-    """Whether `audio` is the one-shot `sound`, but for its level."""
-    return bool(np.abs(one_shot(audio, len(sound)) - sound).max() < SAME_ERROR)

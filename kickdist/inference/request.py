@@ -54,7 +54,10 @@ class Request:
         """The seeds that compete for this sound: its own, then others drawn from it alone."""
         if self.best_of == 1:
             return [int(self.seed)]
-        return [int(self.seed), *np.random.SeedSequence(self.seed).generate_state(self.best_of - 1).tolist()]
+        return [int(self.seed), *self.rivals(self.best_of - 1)]
+
+    def rivals(self, count: int) -> list[int]:
+        return np.random.SeedSequence(self.seed).generate_state(count).tolist()
 
     def series(self, n: int) -> Iterator[Self]:
         """This request, and the same for the seeds after it."""

@@ -1,10 +1,10 @@
 """From the raw candidates for a request to its one finished sound."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.resampling import resample
-from kickdist.inference.finishing import finish, tune
+from kickdist.inference.finishing import at_rate, finish, tune
 from kickdist.inference.request import Request
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
 from kickdist.metrics.notes import note_hz
@@ -26,19 +26,20 @@ class Sound:
     """The seed that gives this sound without best-of."""
     missed_note: bool = False
     """A note was asked for, but the sound has no pitch to tune and is left as it was."""
+    drum: str | None = None
+    """Its class."""
+    end: int | None = None
+    """Where a file of it ends, if that is before the model's length. Only zeros follow."""
 
 
-def select(request: Request, raw: Audio) -> Sound:
-    """Finish and tune `raw`, one row for each of `request.candidates`, and keep the best."""
-    sounds = (_prepare(request, seed, audio) for seed, audio in zip(request.candidates, raw, strict=True))
+def select(request: Request, raw: Audio, seeds: Sequence[int] = ()) -> Sound:
+    """Finish and tune `raw`, one row for each of `seeds` or the request's candidates, and keep the best."""
+    sounds = (_prepare(request, *each) for each in zip(seeds or request.candidates, raw, strict=True))
     if request.best_of == 1:
         best = next(sounds)
     else:
         best = min(sounds, key=lambda sound: (sound.missed_note, flaws(sound.audio)))
-    if request.rate == RATE:
-        return best
-    # Finished again, because resampling moves the peak and rings past the end.
-    return replace(best, audio=finish(resample(best.audio, RATE, request.rate), request.rate))
+    return replace(best, audio=at_rate(best.audio, request.rate))
 
 
 def flaws(audio: Audio) -> float:

@@ -10,22 +10,29 @@ A4_NUMBER = 69  # in MIDI's numbering, which counts semitones from C-1
 NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 
 _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
-_NOTE = re.compile(r"([A-Ga-g])([#♯b♭]?)(-?[0-9])")
+_NOTE = re.compile(r"([a-g])([#♯b♭]?)(-?[0-9])")
+_FREQUENCY = re.compile(r"([0-9]{1,6}(?:[.,][0-9]+)?) ?hz")
+
+
+def midi_number(hz: float) -> float:
+    if not 0 < hz < math.inf:
+        raise KickdistError(f"{hz} Hz is not a pitch. Give a frequency above zero.")
+    return A4_NUMBER + 12 * (math.log2(hz) - math.log2(A4_HZ))
 
 
 def note_name(hz: float) -> str:
     """The name of the nearest note, spelt with sharps: 43.65 Hz is "F1"."""
-    if not 0 < hz < math.inf:
-        raise KickdistError(f"{hz} Hz is not a pitch. Give a frequency above zero.")
-    octave, step = divmod(A4_NUMBER + round(12 * (math.log2(hz) - math.log2(A4_HZ))), 12)
+    octave, step = divmod(round(midi_number(hz)), 12)
     return f"{NAMES[step]}{octave - 1}"
 
 
 def note_hz(name: str) -> float:
-    """The frequency of a note such as "F1", "f#1" or "Bb0"."""
-    match = _NOTE.fullmatch(name.strip())
-    if not match:
-        raise KickdistError(f"{name!r} is not a note. Give a letter and an octave, such as F1, F#1 or Bb0.")
+    """The frequency of a note such as "F1", "f#1", "Bb0" or "55Hz"."""
+    text = name.strip().lower()
+    if frequency := _FREQUENCY.fullmatch(text):
+        return float(frequency[1].replace(",", "."))
+    if not (match := _NOTE.fullmatch(text)):
+        raise KickdistError(f"{name!r} is not a note. Write it like F1, F#1, Bb0 or 55Hz.")
     letter, accidental, octave = match.groups()
     number = 12 * (int(octave) + 1) + NAMES.index(letter.upper()) + _ACCIDENTALS[accidental]
     return A4_HZ * 2 ** ((number - A4_NUMBER) / 12)

@@ -5,9 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Self
 
+from kickdist.audio import Audio
 from kickdist.audio.finding import find_audio
 from kickdist.audio.reading import UnreadableAudio, read
+from kickdist.metrics.notes import note_hz, note_name
+from kickdist.metrics.pitch import cents, settled_pitch
 from kickdist.metrics.quality import Analysis, Quality, analyse
 from kickdist.metrics.timbre import Timbre, timbre
 from kickdist.parallel import spread
@@ -23,9 +27,22 @@ Inspect = Callable[[Path, Analysis], None]
 class Score:
     quality: Quality
     timbre: Timbre | None  # None unless asked for
+    pitch_hz: float | None = None
+    """The settled pitch, by which sounds are tuned. Q3 has the thesis's own estimate."""
+
+    @classmethod
+    def of(cls, sound: Audio, quality: Quality, with_timbre: bool) -> Self:
+        return cls(quality, timbre(sound) if with_timbre else None, settled_pitch(sound))
 
     def figures(self) -> dict[str, object]:
-        return asdict(self.quality) | (self.timbre._asdict() if self.timbre else {})
+        hz = self.pitch_hz
+        note = note_name(hz) if hz else None
+        pitch = {
+            "note": note,
+            "cents": round(cents(hz, note_hz(note))) if hz and note else None,
+            "pitch_hz": hz,
+        }
+        return asdict(self.quality) | (self.timbre._asdict() if self.timbre else {}) | pitch
 
 
 @dataclass
@@ -82,4 +99,4 @@ def _score(inspect: Inspect | None, with_timbre: bool, file: Path) -> Score | st
     analysis = analyse(sound)
     if inspect:
         inspect(file, analysis)
-    return Score(analysis.quality, timbre(sound) if with_timbre else None)
+    return Score.of(sound, analysis.quality, with_timbre)

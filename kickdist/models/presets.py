@@ -32,7 +32,7 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
             f"These settings have format {version!r}, and this kickdist reads up to {CONFIG_FORMAT}. "
             "Upgrade kickdist."
         )
-    preset, size = str(chosen.get("preset", DEFAULT_PRESET)), str(chosen.get("size", "small"))
+    preset, size = str(chosen.get("preset", DEFAULT_PRESET)).lower(), str(chosen.get("size", "small")).lower()
     system = system_of(preset)
     if size not in get_args(Size):
         raise unknown("size", size, get_args(Size))
@@ -57,7 +57,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     """The settings in a TOML file. Paths in it start from the file's folder."""
     settings = flatten(read_toml(path))
     for key in PATHS:
-        _change_paths(settings, key, lambda inner: path.parent / expanded(inner))
+        _change_paths(settings, key, lambda inner: expanded(path).parent / expanded(inner))
     return settings
 
 

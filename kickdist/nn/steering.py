@@ -16,9 +16,9 @@ class Classes(nn.Module):
 
     shares: Tensor
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], latent_size: int) -> None:
         super().__init__()
-        self.names = tuple(names)
+        self.names, self.latent_size = tuple(names), latent_size
         self.controls = (Control(CLASS, "The kind of sound", choices=self.names),) if names else ()
         self.register_buffer("shares", torch.ones(max(len(names), 1)))
 
@@ -30,12 +30,14 @@ class Classes(nn.Module):
         bounds = self.shares.cumsum(0)
         return (chances[:, None] * bounds[-1] > bounds[:-1]).sum(1)
 
-    def latents(
-        self, size: int, seeds: Sequence[int], controls: Sequence[ControlValues]
-    ) -> tuple[Tensor, Tensor]:
+    def drawn(self, seeds: Sequence[int]) -> list[str]:
+        """The class that each seed has when none is asked for."""
+        return [self.names[label] for label in self.latents(seeds, [{}] * len(seeds))[1].tolist()]
+
+    def latents(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> tuple[Tensor, Tensor]:
         """Each seed's normal latent vector, and the label that it asks for or else draws."""
         device, randoms = self.shares.device, [np.random.default_rng(seed) for seed in seeds]
-        latents = np.stack([random.standard_normal(size, np.float32) for random in randoms])
+        latents = np.stack([random.standard_normal(self.latent_size, np.float32) for random in randoms])
         return torch.as_tensor(latents, device=device), self._labels(randoms, controls)
 
     def _labels(self, randoms: Sequence[np.random.Generator], controls: Sequence[ControlValues]) -> Tensor:

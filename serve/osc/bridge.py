@@ -6,9 +6,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from kickdist.audio.writing import wav_bytes
 from kickdist.errors import KickdistError
-from kickdist.export.writing import file_name, tags
+from kickdist.export.writing import file_name, wav_of
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request, check_integer
 from kickdist.reports.tables import printable
@@ -120,7 +119,7 @@ class Bridge:
     def _answer(self, request: Request, port: int) -> None:
         try:
             sound = self._model.sound(request)
-            wav = wav_bytes(sound.audio, tags=tags(self._model, sound))
+            wav = wav_of(self._model, sound)
             path = self._folder.add(Path(file_name(self._model, request.seed)).stem, wav)
         except Exception as error:
             self._complain(error, port)

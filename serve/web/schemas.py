@@ -102,6 +102,7 @@ class Point(BaseModel):
     model: str
     checksum: str = Field(description="Of the weights. To others, the code means nothing.")
     code: str
+    note: str | None = Field(description="Of a tuned file that this model made. Pass it on with the code.")
 
 
 class Problem(BaseModel):
@@ -166,8 +167,10 @@ class Score(BaseModel):
     q3: float = Field(description="Pitch")
     q4: float = Field(description="Distortion")
     q5: float = Field(description="Loudness")
-    fundamental_hz: float = Field(description="0 without a pitch")
-    note: str | None
+    fundamental_hz: float = Field(description="The thesis's estimate, for Q3; 0 without a pitch")
+    note: str | None = Field(description="Nearest to the settled pitch; null without one")
+    cents: int | None = Field(description="How far the settled pitch lies above `note`")
+    pitch_hz: float | None = Field(description="The settled pitch, by which sounds are tuned")
     hardness: float | None = None
     depth: float | None = None
     brightness: float | None = None

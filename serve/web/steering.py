@@ -6,7 +6,7 @@ from dataclasses import replace
 from fastapi import APIRouter, Request, Response
 
 from kickdist.errors import unknown
-from kickdist.export.writing import numbered
+from kickdist.export.names import numbered
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.synth import ControlValues
@@ -26,7 +26,9 @@ async def vary(request: Request, service: Admitted) -> Response:
     model = _model(service, order.model)
     first = first_request(model, order, _beside_code(model, "source", order.source))
     (source,) = await _points(service, model, source=order.source)
-    requests = list(replace(first, source=source, amount=order.amount).series(order.count))
+    requests = list(
+        replace(first, source=source, amount=order.amount, note=first.note or source.note).series(order.count)
+    )
     names = [numbered(f"{model.name}-variation", each.seed) for each in requests]
     return await deliver(service, model, dict(zip(names, requests, strict=True)), order.bits)
 
@@ -53,7 +55,7 @@ async def invert(request: Request, service: Admitted) -> Point:
     order = await read_order(request, Inversion)
     model = _model(service, order.model)
     (point,) = await _points(service, model, source=order.source)
-    return Point(model=model.name, checksum=model.checksum, code=point.code)
+    return Point(model=model.name, checksum=model.checksum, code=point.code, note=point.note)
 
 
 def _model(service: Service, name: str | None) -> Model:

@@ -25,6 +25,8 @@ class Latent:
     noise_seed: int
     checksum: str
     """Of the model. To other weights, the style means nothing."""
+    note: str | None = None
+    """That of the tuned file which this was recognised in. Variations keep it, and the code does not."""
 
     @property
     def code(self) -> str:

@@ -29,7 +29,7 @@ class Quality:
     q4: float  # strength of the tones above the strongest
     q5: float  # lack of loudness
     fundamental_hz: float  # 0 without a pitch
-    note: str | None  # None without a pitch
+    note: str | None  # nearest to `fundamental_hz`. `kickdist score` gives that of the settled pitch.
 
 
 @dataclass(frozen=True)

@@ -55,18 +55,19 @@ class FastSynth(InstrumentSynth):
     generator: Generator
 
     def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
-        super().__init__(classes, config.layout)
-        self.latent_size = config.model.latent_size
-        self.generator = Generator(config.model, len(classes), self.layout)
-        if size := config.model.outline_size:
-            self.prior = OutlinePrior(size, config.model.outline_blur, len(classes))
+        settings = config.model
+        self.draws = settings.outline_size and 1 + settings.outline_size
+        """Of a seed's normal draws, those that the prior takes."""
+        super().__init__(classes, config.layout, self.draws + settings.latent_size)
+        self.generator = Generator(settings, len(classes), self.layout)
+        if settings.outline_size:
+            self.prior = OutlinePrior(settings.outline_size, settings.outline_blur, len(classes))
         self.controls = (*self.classes.controls, *noise_controls(NOISY_LAYERS))
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        extra = 1 + self.prior.size if self.prior else 0
-        latents, labels = self.classes.latents(self.latent_size + extra, seeds, controls)
+        latents, labels = self.classes.latents(seeds, controls)
         if self.prior:
-            latents = torch.cat([latents[:, extra:], self.prior(latents[:, :extra], labels)], 1)
+            latents = torch.cat([latents[:, self.draws :], self.prior(latents[:, : self.draws], labels)], 1)
         return torch.stack(self.generator.hidden(latents, labels, self.stage), 1)
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:

@@ -38,7 +38,7 @@ class NdmSynth(LatentSynth):
     def __init__(self, config: NdmConfig, classes: Sequence[str] = ()) -> None:
         super().__init__()
         settings, count = config.model, max(len(classes), 1)
-        self.classes, self.latent_size = Classes(classes), settings.latent_size
+        self.classes, self.latent_size = Classes(classes, settings.latent_size), settings.latent_size
         self.mel = OneShotMel(settings.rate, settings.bands, config.length)
         self.autoencoder = Autoencoder(settings, count, config.objective.group)
         self.inverter = Inverter(settings, self.mel)
@@ -46,7 +46,7 @@ class NdmSynth(LatentSynth):
         self.controls = (*self.classes.controls, *AXES, RANGE)
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        draws, labels = self.classes.latents(self.latent_size, seeds, controls)
+        draws, labels = self.classes.latents(seeds, controls)
         return torch.cat([SEED_SPREAD * draws, self.one_hot(labels)], 1)[:, None]
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:

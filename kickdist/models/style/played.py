@@ -88,14 +88,13 @@ class PlayedSynth(InstrumentSynth):
     generator: Generator
 
     def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
-        super().__init__(classes, config.layout)
+        super().__init__(classes, config.layout, config.model.latent_size)
         self.generator, self.features = Generator(config, len(classes)), CriticFeatures(self.layout)
         self.encoder = Encoder(config, self.features.levels)
         self.controls = (*self.classes.controls, *noise_controls(self.layers))
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        mapping = self.generator.mapping
-        return self.in_every_layer(mapping(*self.classes.latents(mapping.latent_size, seeds, controls)))
+        return self.in_every_layer(self.generator.mapping(*self.classes.latents(seeds, controls)))
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         noise = seeded_noise(self.layers, seeds, controls, self.device)

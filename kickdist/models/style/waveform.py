@@ -30,7 +30,7 @@ CLOSING_SAMPLES = 256
 class WaveformSynth(LatentSynth):
     def __init__(self, config: StyleConfig, classes: Sequence[str]) -> None:
         super().__init__()
-        self.classes, self.samples = Classes(classes), samples(config.waveform)
+        self.classes, self.samples = Classes(classes, config.waveform.latent_size), samples(config.waveform)
         self.length = config.length
         if config.seconds is not None and self.samples < self.length:
             needed = config.waveform.blocks + math.ceil(math.log2(self.length / self.samples))
@@ -45,7 +45,7 @@ class WaveformSynth(LatentSynth):
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         mapping = self.generator.mapping
-        return self.in_every_layer(mapping(*self.classes.latents(mapping.latent_size, seeds, controls)))
+        return self.in_every_layer(mapping(*self.classes.latents(seeds, controls)))
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         audio = self.generator(styles, seeded_noise(self.layers, seeds, controls, self.device))

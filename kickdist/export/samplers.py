@@ -1,0 +1,131 @@
+"""A kit's files: its samples, an SFZ instrument, and a Hydrogen drumkit."""
+
+import gzip
+import io
+import tarfile
+from collections.abc import Iterator, Mapping, Sequence
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from kickdist import __version__
+from kickdist.data.drums import HATS
+from kickdist.errors import KickdistError
+from kickdist.export.kit import FIRST_KEY, Hit, Pad, place
+from kickdist.export.names import Pattern, plain
+from kickdist.metrics.notes import midi_number, note_hz
+
+SAMPLES = "samples"
+LEVELS_DB = {"clap": -3, "tom": -2, "perc": -5, "cymbal": -8} | dict.fromkeys(HATS, -8)
+"""Every file peaks at -1 dBFS, so these give a first mix."""
+CHOKE_GROUP = 1
+BASS_KEYS = (12, 72)
+BASS_RELEASE_SECONDS = 0.06
+
+Placed = Mapping[int, Pad]
+Names = Mapping[tuple[int, Hit], str]
+"""By key and hit."""
+
+
+def kit_files(
+    name: str, pads: Sequence[Pad], bass: bool = False, names: str | None = None
+) -> dict[str, bytes]:
+    """By path within the kit's folder. `names` is a pattern for the samples."""
+    name, placed = plain(name), place(pads)
+    paths = _sample_names(name, placed, names)
+    files = {f"{SAMPLES}/{path}": hit.wav for (_, hit), path in paths.items()}
+    files[f"{name}.sfz"] = _sfz(name, _drum_regions(placed, paths))
+    files[f"{name}.h2drumkit"] = _hydrogen_archive(name, placed, paths)
+    if bass:
+        files[f"{name}-bass.sfz"] = _sfz(f"{name} bass", _bass_regions(placed, paths))
+    return files
+
+
+def _sample_names(name: str, placed: Placed, names: str | None) -> Names:
+    hits = [(key, pad, hit) for key, pad in placed.items() for hit in pad.hits]
+    if names is None:
+        return {(key, hit): f"{pad.name}-v{hit.layer + 1}-rr{hit.robin + 1}.wav" for key, pad, hit in hits}
+    pattern = Pattern(names, len(hits))
+    if "number" not in pattern.fields and len(hits) > len(placed):
+        raise KickdistError("--names needs {number} here, since a pad has several samples.")
+    return {
+        (key, hit): pattern.name(name, pad.name, pad.heard_note, pad.seed, number)
+        for number, (key, pad, hit) in enumerate(hits, 1)
+    }
+
+
+def _sfz(title: str, lines: Iterator[str]) -> bytes:
+    header = f"// {title}, made by kickdist {__version__}", f"<control> default_path={SAMPLES}/"
+    return "\n".join([*header, *lines, ""]).encode()
+
+
+def _drum_regions(placed: Placed, paths: Names) -> Iterator[str]:
+    yield "<global> loop_mode=one_shot"
+    for key, pad in placed.items():
+        choke = f" group={CHOKE_GROUP} off_by={CHOKE_GROUP}" * (pad.drum in HATS)
+        yield f"\n<group> key={key} volume={LEVELS_DB.get(pad.drum or '', 0)}{choke} seq_length={pad.robins}"
+        yield from _regions(key, pad, paths)
+
+
+def _bass_regions(placed: Placed, paths: Names) -> Iterator[str]:
+    """One voice, which each note takes over, and which ends when its key is let go."""
+    tuned = sorted((key for key, pad in placed.items() if pad.note), key=lambda key: key != FIRST_KEY)
+    if not tuned:
+        raise KickdistError("A bass needs a kick with a clear pitch, and this kit has none.")
+    pad = placed[tuned[0]]
+    root, (low, high) = midi_number(note_hz(str(pad.note))), BASS_KEYS
+    yield f"<global> loop_mode=no_loop ampeg_release={BASS_RELEASE_SECONDS} group=1 off_by=1"
+    tuning = f"pitch_keycenter={round(root)} tune={round(100 * (round(root) - root))}"
+    yield f"<group> lokey={low} hikey={high} {tuning} seq_length={pad.robins}"
+    yield from _regions(tuned[0], pad, paths)
+
+
+def _regions(key: int, pad: Pad, paths: Names) -> Iterator[str]:
+    for hit in pad.hits:
+        low, high = (127 * edge // pad.layers for edge in (hit.layer, hit.layer + 1))
+        yield f"<region> lovel={low + 1} hivel={high} seq_position={hit.robin + 1} sample={paths[key, hit]}"
+
+
+def _hydrogen_archive(name: str, placed: Placed, paths: Names) -> bytes:
+    """A gzipped tar of one flat folder. Nothing in it is dated, so the bytes repeat."""
+    flat = {each: path.replace("/", "-") for each, path in paths.items()}
+    members = {path: hit.wav for (_, hit), path in flat.items()}
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        folder = tarfile.TarInfo(name)
+        folder.type, folder.mode = tarfile.DIRTYPE, 0o755
+        archive.addfile(folder)
+        for path, content in ({"drumkit.xml": _hydrogen_xml(name, placed, flat)} | members).items():
+            entry = tarfile.TarInfo(f"{name}/{path}")
+            entry.size = len(content)
+            archive.addfile(entry, io.BytesIO(content))
+    return gzip.compress(buffer.getvalue(), compresslevel=1, mtime=0)
+
+
+def _hydrogen_xml(name: str, placed: Placed, paths: Names) -> bytes:
+    """The schema fixes the order of the elements."""
+    kit = Element("drumkit_info", xmlns="http://www.hydrogen-music.org/drumkit")
+    _fill(kit, name=name, author="kickdist", info=f"Made by kickdist {__version__}")
+    _fill(kit, license="", image="", imageLicense="")
+    _fill(SubElement(SubElement(kit, "componentList"), "drumkitComponent"), id=0, name="Main", volume=1)
+    instruments = SubElement(kit, "instrumentList")
+    for number, (key, pad) in enumerate(placed.items()):
+        drum, volume = SubElement(instruments, "instrument"), 10 ** (LEVELS_DB.get(pad.drum or "", 0) / 20)
+        _fill(drum, id=number, name=pad.name, volume=round(volume, 3), isMuted="false", isSoloed="false")
+        _fill(drum, pan=0, pitchOffset=0, randomPitchFactor=0, gain=1, applyVelocity="true")
+        _fill(drum, filterActive="false", filterCutoff=1, filterResonance=0)
+        _fill(drum, Attack=0, Decay=0, Sustain=1, Release=1000)
+        _fill(drum, muteGroup=CHOKE_GROUP if pad.drum in HATS else -1, midiOutChannel=-1, midiOutNote=key)
+        _fill(drum, sampleSelectionAlgo="ROUND_ROBIN", isHihat=-1, lower_cc=0, higher_cc=127)
+        component = _fill(SubElement(drum, "instrumentComponent"), component_id=0, gain=1)
+        for hit in pad.hits:
+            low, high = (round(edge / pad.layers, 4) for edge in (hit.layer, hit.layer + 1))
+            _fill(
+                SubElement(component, "layer"), filename=paths[key, hit], min=low, max=high, gain=1, pitch=0
+            )
+    indent(kit)
+    return tostring(kit, "UTF-8", xml_declaration=True)
+
+
+def _fill(element: Element, /, **children: object) -> Element:
+    for tag, value in children.items():
+        SubElement(element, tag).text = str(value)
+    return element

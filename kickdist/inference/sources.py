@@ -1,0 +1,67 @@
+"""The sounds that users start from: reading them, and knowing a model's own by their tags."""
+
+import json
+import logging
+import os
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from kickdist.audio import RATE, Audio
+from kickdist.audio.reading import read
+from kickdist.audio.shaping import one_shot
+from kickdist.errors import KickdistError
+from kickdist.files import expanded
+
+log = logging.getLogger(__name__)
+
+SAME_ERROR = 0.01
+"""Of the peak: far above the rounding of 16 bits, and below any edit that can be heard."""
+
+
+def as_sound(source: object) -> Audio:
+    """From a file, or from mono samples at 44.1 kHz."""
+    if isinstance(source, str | os.PathLike):
+        return read(source)
+    samples = np.asarray(source)
+    if samples.ndim != 1 or samples.dtype.kind not in "fi":
+        raise KickdistError("A source must be a file, a seed, or one channel of samples at 44.1 kHz.")
+    if not np.isfinite(samples).all() or not samples.any():
+        raise KickdistError("The source holds only silence, or NaN or infinite samples.")
+    return samples.astype(np.float32)
+
+
+def warn_of_losses(sound: Audio, length: int, name: object) -> None:
+    """Say so if a model of this `length` would take only a part of `sound`."""
+    from kickdist.data.preparing import prepare_sound
+
+    record, _ = prepare_sound(sound, length, "", "")
+    if record.likely_loop:
+        log.warning("%s sounds like a loop, and only its start is used. Cut out one hit.", name)
+    elif record.cut_short:
+        log.warning(
+            "%s lasts %.2f s, and this model cuts it at %.2f s. `kickdist reshape` keeps it whole, "
+            "and so does a model trained with a longer --seconds.",
+            *(name, record.audible / RATE, length / RATE),
+        )
+
+
+def tagged_origin(source: object, checksum: str) -> dict[str, Any] | None:
+    """What to request of the model with `checksum` for this file, if its tags say that it came from there."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    try:
+        with soundfile.SoundFile(expanded(source)) as file:
+            tags = json.loads(file.comment)
+        if tags["checksum"] == checksum and "source" not in tags:
+            note = tags["note"] if tags["tuned"] else None
+            return {"seed": tags["candidate"], "controls": dict(tags["controls"]), "note": note}
+    except (soundfile.SoundFileError, ValueError, TypeError, KeyError, RecursionError):
+        pass
+    return None
+
+
+def is_same(audio: Audio, shot: Audio) -> bool:
+    """Whether `audio` is the one-shot `shot`, but for its level."""
+    return bool(np.abs(one_shot(audio, len(shot)) - shot).max() < SAME_ERROR)
