@@ -80,6 +80,10 @@ class Synth(nn.Module, ABC):
     def device(self) -> torch.device:
         return next(self.parameters()).device
 
+    def inherited(self, weights: dict[str, Tensor], rows: Sequence[int]) -> dict[str, Tensor]:
+        """Another's weights to start training from. Each class here is most like that one's in `rows`."""
+        return weights
+
     @abstractmethod
     def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         """One sound per seed, [len(seeds), length] at 44.1 kHz whatever the stage.

@@ -9,8 +9,8 @@ from typing import Any
 from kickdist.config import Config
 from kickdist.data.corpus import corpus_of
 from kickdist.errors import KickdistError
-from kickdist.models.presets import resolve
 from kickdist.training.run_folder import MAY_CHANGE
+from kickdist.training.starting import resolve
 from tune.rungs import place_rungs, settled
 from tune.space import PENALTY, Point, Stages, applies, default_space, settings_of, show
 from tune.space_file import read_space

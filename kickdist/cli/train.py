@@ -55,16 +55,21 @@ def train(
     seconds: Seconds = None,
     only: Only = None,
     classes: Classes = None,
+    start_from: Annotated[
+        str | None, typer.Option("--from", metavar="MODEL", help="Start from a bundled or trained model.")
+    ] = None,
 ) -> None:
     """Train a model. The same command again resumes it."""
-    from kickdist.models.presets import resolve
     from kickdist.training.fit import fit, plan
     from kickdist.training.signals import WARNINGS
+    from kickdist.training.starting import resolve
 
     layers = setting_layers(
         preset, size, config, assignments or (), data, steps, minutes, seed, seconds, only, classes
     )
-    settings = resolve(*layers, {"out": out} if out else {})
+    settings = resolve(
+        *layers, {"out": out} if out else {}, {"train.start_from": start_from} if start_from else {}
+    )
     if settings.out is None and (folder := os.environ.get("KICKDIST_DEFAULT_OUT")):  # set by slurm/train.sh
         settings = settings.model_copy(update={"out": Path(folder)})
         if os.environ.get("RANK", "0") == "0":

@@ -104,6 +104,8 @@ class TrainSettings(Settings):
     """Length of the run in steps. Set this or `minutes`."""
     minutes: PositiveFloat | None = None
     """Length of the run in minutes, added up over resumes. Preparing the data comes on top."""
+    start_from: str | None = None
+    """A bundled or trained model whose weights, networks and length the run starts with."""
     batch_size: PositiveInt = 32
     """Examples per update, over all ranks together."""
     accumulate: PositiveInt = 1

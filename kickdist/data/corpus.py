@@ -47,6 +47,8 @@ class Corpus:
     """Each sound's index into `classes`; all 0 when there are none."""
     classes: tuple[str, ...]
     samples: Samples
+    drum: str | None = None
+    """What most of the files are named as."""
 
     @classmethod
     def of(cls, store: Store, selection: Selection | None = None) -> Self:
@@ -54,7 +56,10 @@ class Corpus:
         rows = [row for row, record in enumerate(used) if not selection or selection.takes(record)]
         records = tuple(used[row] for row in rows)
         classes, labels = _classify([selection and selection.class_of(each.name) for each in records])
-        return cls(records, labels, classes, store.samples.subset(np.array(rows, int)))
+        drums = Counter(selection and selection.drums[each.name] for each in records).most_common(1)
+        return cls(
+            records, labels, classes, store.samples.subset(np.array(rows, int)), *(drum for drum, _ in drums)
+        )
 
     @property
     def length(self) -> int:

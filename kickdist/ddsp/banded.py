@@ -26,6 +26,7 @@ class Banded(ConstantBuffers):
         super().__init__(steady=steady, varying=np.take_along_axis(blocks, rows[..., None], axis=1))
         self.register_buffer("rows", torch.from_numpy(rows.copy()), persistent=False)
 
-    def forward(self, values: Tensor) -> Tensor:
-        """[curves, points] → [blocks, curves, BLOCK]."""
-        return torch.baddbmm((self.steady @ values.T)[..., None], values.T[self.rows].mT, self.varying)
+    def forward(self, values: Tensor, blocks: int | None = None) -> Tensor:
+        """[curves, points] → [blocks, curves, BLOCK]: all of them, or the first so many."""
+        steady, rows, varying = self.steady[:blocks], self.rows[:blocks], self.varying[:blocks]
+        return torch.baddbmm((steady @ values.T)[..., None], values.T[rows].mT, varying)

@@ -18,7 +18,7 @@ from kickdist.ddsp.layout import (
     Layout,
     band_gains,
 )
-from kickdist.ddsp.texture import RingMeter, measure_grain
+from kickdist.ddsp.texture_meters import RingMeter, measure_grain
 from kickdist.nn.layers import ConstantBuffers
 
 LOW_PASS = signal.firwin(24 * DECIMATION + 1, 1 / DECIMATION, window=("kaiser", 9))

@@ -6,6 +6,8 @@ Every part is a function of continuous time, so training can evaluate it at few 
 (`DecimatedRenderer`) and generation at all of them (`Instrument`).
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -23,15 +25,17 @@ from kickdist.ddsp.layout import (
     BLOCK,
     DECIMATION,
     NOISE_CENTRES_HZ,
+    RING_BANDS,
     Layout,
     band_gains,
 )
-from kickdist.ddsp.texture import TexturedNoise
+from kickdist.ddsp.texture import PERIOD, TexturedNoise
 from kickdist.nn.layers import ConstantBuffers
 
 NOISE_OFFSETS = 32768
 """Places in the noise table at which a sound may start."""
 STRETCHES = 4
+INAUDIBLE = 1e-4
 HEARD_AS_AIR = slice(-AIR_BANDS - 1, None)
 """The air's bands, and the one below, which overlaps the first of them."""
 
@@ -132,34 +136,54 @@ class Instrument(ConstantBuffers):
 
     def __init__(self, layout: Layout) -> None:
         samples = np.arange(layout.span)
-        super().__init__(
-            noise=noise_table(layout.span),
-            closing_window=layout.closing_window(samples),
-        )
+        noise = noise_table(PERIOD - NOISE_OFFSETS if layout.texture else layout.span)
+        super().__init__(noise=noise, closing_window=layout.closing_window(samples))
         self.layout, self.textured = layout, TexturedNoise(layout) if layout.texture else None
         self.curve, self.angle, self.noise_curve = map(Banded, _splines(layout, samples).values())
+        self.outline = SparseRenderer(layout, samples[::BLOCK])
 
-    def forward(self, patch: Patch, noise_offsets: list[int]) -> Tensor:
-        """Sound by sound, so that the work stays in a CPU's cache."""
-        sounds = [self._sound(patch, row, offset) for row, offset in enumerate(noise_offsets)]
+    def forward(self, patch: Patch, noise_offsets: Sequence[int], partials: Sequence[int] = ()) -> Tensor:
+        """Sound by sound, so that the work stays in a CPU's cache. `partials` decide where noise rings."""
+        places = zip(noise_offsets, partials or noise_offsets, strict=True)
+        sounds = [self._sound(patch, row, *place) for row, place in enumerate(places)]
         return (torch.stack(sounds) * self.closing_window)[:, : self.layout.length]
 
-    def _sound(self, patch: Patch, row: int, noise_offset: int) -> Tensor:
-        noise = self.noise[:, noise_offset : noise_offset + self.layout.span]
-        if (texture := patch.texture) and self.textured:
-            noise = self.textured(noise, texture.ring[row], texture.grain[row], noise_offset)
-        noise = noise.unflatten(1, (-1, BLOCK))
-        bands = self.noise_curve(patch.noise[row]).mul_(noise.transpose(0, 1))  # [blocks, bands, BLOCK]
+    def _sound(self, patch: Patch, row: int, noise_offset: int, partials: int) -> Tensor:
+        texture, blocks = patch.texture, self._audible_blocks(patch, row)
+        noise = self._noise(noise_offset, blocks * BLOCK)
+        if texture and self.textured:
+            plain, upper = noise.tensor_split([-RING_BANDS])
+            upper = self.textured(upper, texture.ring[row], texture.grain[row], partials, noise_offset)
+            noise = torch.cat([plain, upper])
+        noise = noise.unflatten(1, (-1, BLOCK)).transpose(0, 1)
+        bands = self.noise_curve(patch.noise[row], blocks).mul_(noise)  # [blocks, bands, BLOCK]
         rumble, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
-        levels = self.curve(torch.cat([patch.level[row], patch.gate[row, None]]))
-        tones = levels[:, :-1] * torch.sin(self.angle(patch.pitch_hz[row]) + patch.phase[row, :, None])
-        after_attack = (0, self.layout.span - self.layout.attack)
+        levels = self.curve(torch.cat([patch.level[row], patch.gate[row, None]]), blocks)
+        angles = self.angle(patch.pitch_hz[row], blocks) + patch.phase[row, :, None]
+        after_attack = (0, blocks * BLOCK - self.layout.attack)
         click = functional.pad(patch.click[row], after_attack).view(-1, BLOCK)
         if texture:
             fine = functional.pad(texture.envelope[row], after_attack, value=1).view(2, -1, BLOCK)
             rumble, air = rumble * fine[0], air * fine[1]
-        mix = _saturate(tones.sum(1) + rumble + click, patch.drive[row]) + air
-        return ((_limit(mix, texture.limiting[row]) if texture else mix) * levels[:, -1]).flatten()
+        mix = _saturate((levels[:, :-1] * torch.sin(angles)).sum(1) + rumble + click, patch.drive[row]) + air
+        sound = ((_limit(mix, texture.limiting[row]) if texture else mix) * levels[:, -1]).flatten()
+        return functional.pad(sound, (0, self.layout.span - len(sound)))
+
+    def _noise(self, offset: int, samples: int) -> Tensor:
+        """The table is one period, so it can be read round its end."""
+        periods = math.ceil((offset + samples) / self.noise.shape[1])
+        return (self.noise.repeat(1, periods) if periods > 1 else self.noise)[:, offset : offset + samples]
+
+    @torch.no_grad()
+    def _audible_blocks(self, patch: Patch, row: int) -> int:
+        """With a texture, what follows the end of a sound is not rendered."""
+        if not patch.texture or patch.gate.is_meta:
+            return self.layout.span // BLOCK
+        curve, attack = self.outline.curve, self.layout.attack // BLOCK
+        mix = patch.level[row].sum(0) @ curve + patch.noise[row].sum(0) @ self.outline.noise_curve
+        bound = mix * (patch.gate[row] @ curve)
+        peak = torch.maximum(bound[attack:].max(), bound.max() / 10).minimum(1 / patch.drive[row, 0])
+        return max(int(((bound > INAUDIBLE * peak).cumsum(0)).argmax()) + 1, attack)
 
 
 class DecimatedRenderer(ConstantBuffers):

@@ -19,7 +19,6 @@ from kickdist.ddsp.layout import (
     STAGE_LIMITS_HZ,
     STAGES,
 )
-from kickdist.ddsp.prior import OutlinePrior, principal_projection
 from kickdist.ddsp.quality_loss import QualityLoss
 from kickdist.ddsp.settings import FastConfig
 from kickdist.ddsp.synth import InstrumentSynth
@@ -60,6 +59,8 @@ class FastRecipe(Recipe):
             CriticFeatures(layout, config.objective.fine_weight > 0),
             QualityLoss(layout),
         )
+        if synth.prior:
+            synth.prior.resize(self.features.levels)
         self.critic = Critic(config.model, self.features, len(classes))
         self.witness = MmdWitness(len(self.features.hz["levels"]), len(classes))
         self.networks = {"generator": self.generator, "critic": nn.ModuleList([self.critic, self.witness])}
@@ -81,7 +82,7 @@ class FastRecipe(Recipe):
             "texture": 2.0,
             "loudness": fine,
             "pitch": fine,
-            "tonality": fine,
+            "tonality": 2 * fine,
             "shape": fine,
             "flicker": fine * FLICKER_SHARE,
         }
@@ -97,20 +98,16 @@ class FastRecipe(Recipe):
         self.centres, self.aims = (torch.tensor(each, device=device) for each in (centres, aims))
         some = self.real.take(np.linspace(0, self.real.count - 1, CALIBRATION_EXAMPLES).astype(int))
         self.witness.calibrate((some.features - centres[some.labels]) * scale)
-        if self.synth.prior:
-            self._fit_prior(self.synth.prior, centres, np.array(scale, np.float32))
-
-    def _fit_prior(self, prior: OutlinePrior, centres: np.ndarray, scale: np.ndarray) -> None:
-        classes, count, size = prior.points.shape
-        examples = self.real.take(
-            np.concatenate([self.real.spread(label, count) for label in range(classes)])
-        )
-        offsets = ((examples.features - centres[examples.labels]) * scale)[:, : self.features.levels]
-        projection = principal_projection(offsets, size)
-        prior.points.copy_(torch.from_numpy(offsets @ projection).view_as(prior.points))
-        self.projection = torch.tensor(projection, device=self.synth.device)
         hz = np.concatenate(list(self.features.hz.values()))[: self.features.levels]
-        self.first_stage = torch.tensor(np.searchsorted(STAGE_LIMITS_HZ, hz), device=self.synth.device)
+        self.first_stage = torch.tensor(np.searchsorted(STAGE_LIMITS_HZ, hz), device=device)
+        if (prior := self.synth.prior) and not prior.points.is_meta and not prior.points.any():
+            prior.fit(self._spread_examples(*prior.points.shape[:2]), self.scale[: self.features.levels])
+
+    def _spread_examples(self, classes: int, count: int) -> Tensor:
+        """[classes, count, levels], evenly spaced through each class's variants."""
+        rows = np.concatenate([self.real.spread(label, count) for label in range(classes)])
+        levels = self.real.take(rows).features[:, : self.features.levels]
+        return torch.tensor(levels, device=self.synth.device).unflatten(0, (classes, count))
 
     def step(self, step: Step) -> None:
         # Rendering is most of the cost, so the critic learns from the pairs that the generator just saw.
@@ -124,8 +121,9 @@ class FastRecipe(Recipe):
         # Phases and levels 80 dB down need float32, so only the critic runs in mixed precision.
         with batch.full_precision():
             # Relative to the class's mean, so that a kick in place of a hat stands out from the first step.
-            real = (batch.tensor(examples.features) - self.centres[labels]) * self.scale
-            outlines = self._outlines(real, batch)
+            real = batch.tensor(examples.features)
+            outlines = self._outlines(real, labels, batch)
+            real = (real - self.centres[labels]) * self.scale
             patch = self._patch(step, batch, labels, outlines)
             render = self.renderer(patch, batch.shared_integer(NOISE_OFFSETS))
             fake = (self.features(render) - self.aims[labels]) * self.scale
@@ -145,11 +143,11 @@ class FastRecipe(Recipe):
         )
         return loss + functional.softplus(real_scores - fake_scores).mean(), metrics
 
-    def _outlines(self, real: Tensor, batch: Batch) -> Tensor:
+    def _outlines(self, real: Tensor, labels: Tensor, batch: Batch) -> Tensor:
         """[batch, outline size], which is 0 without a prior."""
         if not (prior := self.synth.prior):
             return real[:, :0]
-        return prior.blurred(real[:, : self.features.levels] @ self.projection, batch.normal(prior.size))
+        return prior.outlines(real[:, : self.features.levels], labels, batch.normal(prior.size))
 
     def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patch:
         latents = torch.cat([batch.normal(self.config.model.latent_size), outlines], 1)

@@ -1,20 +1,17 @@
-"""What sets a drum's noise apart from hiss: how it is played, and how it is measured on recordings.
+"""What sets a drum's noise apart from hiss.
 
 *Ring* gathers a band's power into partials, as in metal and shells. *Grain* gathers it into bursts, as in
-snare wires. Training renders neither: the critic compares the generator's settings with the measurements.
+snare wires. Training renders neither: the critic compares the generator's settings with measured ones.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+import math
 
 import numpy as np
 import torch
-from scipy import fft, ndimage
 from torch import Tensor
-from torch.nn import functional
 
 from kickdist.audio import RATE
-from kickdist.ddsp.layout import AIR_HOP, NOISE_CENTRES_HZ, RING_BANDS, Layout, band_gains, fade
+from kickdist.ddsp.layout import NOISE_CENTRES_HZ, RING_BANDS, Layout, band_gains, fade
 from kickdist.nn.layers import ConstantBuffers
 
 EARLY, CROSSFADE = 6144, 2048
@@ -22,18 +19,17 @@ EARLY, CROSSFADE = 6144, 2048
 MOST_RING = 3.0
 PARTIAL_WIDTH_HZ = 8.0
 GRAIN_SAMPLES = 128
-GRAIN_LOSS = 1.3
-"""Makes up for the part of the grain that is too quick or too slow to be measured."""
+HIT, HIT_NOISE = 4096, 0.7
+"""A hit starts with this share of plain noise, from which the partials emerge within 93 ms."""
+PERIOD, LEAST_PERIOD = 65536, 8192
+"""Ringing noise repeats after 1.5 s."""
 TABLE_OFFSETS = 32768
-PEAK_STRESS = 1.5
-"""Magnitudes are raised to this power, or a few partials above a floor of noise would hardly count."""
-SLOPE_HZ = 400
-"""What varies more slowly than this along a spectrum is its colour, and not its partials."""
 
 
-def _smooth_field(random: np.random.RandomState, size: int, width: float) -> np.ndarray:
+def _smooth_field(seed: int, size: int, width: float) -> np.ndarray:
     """Random values of unit variance, of which about `width` in a row are alike."""
-    field = ndimage.gaussian_filter1d(random.standard_normal(size), max(width / 2, 0.1), mode="wrap")
+    spectrum = np.fft.rfft(np.random.RandomState(seed).standard_normal(size))  # whose stream is frozen
+    field = np.fft.irfft(spectrum * np.exp(-0.5 * (np.pi * width * np.fft.rfftfreq(size)) ** 2))
     return field / field.std()
 
 
@@ -44,29 +40,30 @@ class RingingNoise(ConstantBuffers):
     phasors: Tensor
     gains: Tensor
 
-    def __init__(self, samples: int) -> None:
-        size = 2 * fft.next_fast_len(samples // 2, real=True)
-        hz = np.fft.rfftfreq(size, 1 / RATE)
-        gains = band_gains(hz, NOISE_CENTRES_HZ[-RING_BANDS:])
-        random = np.random.RandomState(1)  # whose stream is frozen
-        angles = random.uniform(0, 2 * np.pi, len(hz) + TABLE_OFFSETS)
+    def __init__(self) -> None:
+        hz = np.fft.rfftfreq(PERIOD, 1 / RATE)
+        angles = np.random.RandomState(0).uniform(0, 2 * np.pi, len(hz) + TABLE_OFFSETS)
         super().__init__(
-            field=_smooth_field(random, len(angles), PARTIAL_WIDTH_HZ / hz[1]),
+            field=_smooth_field(1, PERIOD, PARTIAL_WIDTH_HZ / hz[1]),
             phasors=np.c_[np.cos(angles), np.sin(angles)],
-            gains=gains,
+            gains=band_gains(hz, NOISE_CENTRES_HZ[-RING_BANDS:]),
         )
-        self.samples, self.size = samples, size
-        self.bins = [slice(used[0], used[-1] + 1) for used in map(np.flatnonzero, gains)]
 
-    def forward(self, ring: Tensor, partials: int, offset: int, bands: Sequence[int]) -> Tensor:
-        """[len(bands), samples]. `partials` and `offset` are places in the tables of field and phases."""
-        field, phasors = self.field[partials:], torch.view_as_complex(self.phasors)[offset:]
-        spectra = phasors.new_zeros(len(bands), self.gains.shape[1])
-        for row, band in enumerate(bands):
-            bins = self.bins[band]
-            magnitude = self.gains[band, bins] * (ring[band] * field[bins]).exp()
-            spectra[row, bins] = phasors[bins] * (magnitude * (self.size / 2**0.5 / magnitude.norm()))
-        return torch.fft.irfft(spectra, self.size)[:, : self.samples]
+    def forward(self, ring: Tensor, partials: int, offset: int, samples: int) -> Tensor:
+        """[RING_BANDS, samples]. `partials` and `offset` are places in the tables of the field and of phases.
+
+        A short noise takes every so many bins of the same field, so it has the same partials.
+        """
+        size = min(max(2 ** math.ceil(math.log2(samples)), LEAST_PERIOD), PERIOD)
+        bins, stride = size // 2 + 1, PERIOD // size
+        magnitudes = (
+            (ring[:, None] * self.field[partials::stride][:bins]).exp_().mul_(self.gains[:, ::stride])
+        )
+        magnitudes *= size / 2**0.5 / magnitudes.norm(dim=1, keepdim=True)
+        noise = torch.fft.irfft(magnitudes * torch.view_as_complex(self.phasors)[offset : offset + bins])
+        return (
+            noise.repeat(1, math.ceil(samples / size))[:, :samples] if samples > size else noise[:, :samples]
+        )
 
 
 class TexturedNoise(ConstantBuffers):
@@ -74,103 +71,25 @@ class TexturedNoise(ConstantBuffers):
 
     bursts: Tensor
     grain_curves: Tensor
+    ring_share: Tensor
 
     def __init__(self, layout: Layout) -> None:
         samples = np.arange(layout.span)
         early = fade(samples, EARLY, CROSSFADE)
         super().__init__(
-            bursts=_smooth_field(np.random.RandomState(2), layout.span + TABLE_OFFSETS, GRAIN_SAMPLES),
+            bursts=np.resize(_smooth_field(2, PERIOD, GRAIN_SAMPLES), layout.span + TABLE_OFFSETS),
             grain_curves=np.stack([early * (1 - layout.attack_window(samples)), 1 - early]),
+            ring_share=1 - HIT_NOISE * fade(samples[:HIT], HIT, HIT),
         )
-        self.ringing = RingingNoise(layout.span)
+        self.ringing = RingingNoise()
 
     @torch.no_grad()
-    def forward(self, plain: Tensor, ring: Tensor, grain: Tensor, offset: int) -> Tensor:
-        """[bands, span] in and out, for one sound."""
-        noise = self.ringing(ring, offset, offset, range(RING_BANDS))
-        depth = grain @ self.grain_curves
-        noise *= (depth * (self.bursts[offset : offset + len(depth)] - depth)).exp()  # keeps the mean power
-        return torch.cat([plain[:-RING_BANDS], noise])
-
-
-class RingMeter(ConstantBuffers):
-    """[batch, samples] → [batch, RING_BANDS]: the ring that would make noise as peaky under `window`.
-
-    A short sound blurs its partials, so the answer is looked up among noises that last as long.
-    """
-
-    window: Tensor
-    bands: Tensor
-    frame_bands: Tensor
-
-    FRAME = 256
-    RINGS = np.linspace(0, MOST_RING, 9)
-    DECAY_SECONDS = np.geomspace(0.01, 1, 6)
-
-    SAMPLES, RISE = 16384, 4096
-    """The window rises slowly, because partials stand out once the noise of the hit has died down."""
-
-    def __init__(self) -> None:
-        samples = np.arange(self.SAMPLES)
-        window = fade(samples, self.SAMPLES, self.RISE) * np.sqrt(1 - fade(samples, self.RISE, self.RISE))
-        bands, frame_bands = (
-            band_gains(np.fft.rfftfreq(size, 1 / RATE), NOISE_CENTRES_HZ[-RING_BANDS:]).T ** 2
-            for size in (len(samples), self.FRAME)
-        )
-        super().__init__(window=window, bands=bands / bands.sum(0), frame_bands=frame_bands)
-
-    def forward(self, sounds: Tensor) -> Tensor:
-        peakiness, duration = self._measure(functional.pad(sounds, (0, self.SAMPLES - sounds.shape[1])))
-        ring = np.empty_like(peakiness)
-        for band, (known, durations) in enumerate(zip(*self._references, strict=True)):
-            curves = np.array([np.interp(duration[:, band], durations, each) for each in known]).T
-            ring[:, band] = [
-                np.interp(*each, self.RINGS) for each in zip(peakiness[:, band], curves, strict=True)
-            ]
-        return torch.from_numpy(ring)
-
-    def _measure(self, sounds: Tensor) -> tuple[np.ndarray, np.ndarray]:
-        """Each band's ratio of RMS to mean magnitude, and its effective duration: both as logarithms."""
-        sounds = sounds * self.window
-        levels = (torch.fft.rfft(sounds).abs() + 1e-6).log()
-        colour = ndimage.uniform_filter1d(levels.numpy(), SLOPE_HZ * len(self.window) // RATE)
-        magnitude = (PEAK_STRESS * (levels - torch.from_numpy(colour))).exp()
-        peakiness = (magnitude.square() @ self.bands).sqrt() / (magnitude @ self.bands)
-        frames = sounds.diff().unfold(1, self.FRAME, self.FRAME) * torch.hann_window(self.FRAME)
-        power = torch.fft.rfft(frames).abs().square() @ self.frame_bands + 1e-12
-        return peakiness.log().numpy(), (power.sum(1).square() / power.square().sum(1)).log().numpy()
-
-    @cached_property
-    def _references(self) -> tuple[np.ndarray, np.ndarray]:
-        """Our own noise's peakiness [bands, rings, decays] and duration [bands, decays]."""
-        noise, bands = RingingNoise(len(self.window)), range(RING_BANDS)
-        decays = np.exp(-np.minimum(np.arange(noise.samples) / RATE / self.DECAY_SECONDS[:, None], 20))
-        envelopes = torch.tensor(decays, dtype=torch.float32)
-        measured = np.array(
-            [
-                [
-                    self._measure(
-                        noise(torch.full((RING_BANDS,), ring), offset, offset, bands).sum(0) * envelopes
-                    )
-                    for offset in range(0, TABLE_OFFSETS, TABLE_OFFSETS // 8)
-                ]
-                for ring in self.RINGS
-            ]
-        )
-        peakiness, duration = measured.mean(1).transpose(1, 3, 0, 2)
-        return np.maximum.accumulate(peakiness, 1), np.maximum.accumulate(duration.mean(1), 1)
-
-
-def measure_grain(air_power: Tensor, layout: Layout) -> Tensor:
-    """[batch, 2], from the power of the air's bands.
-
-    Noise flutters in each band by chance. Only what bands that do not overlap have in common is grain.
-    """
-    levels = (air_power[:, :-1] + 1e-9).log() / 2
-    flutter = levels[..., 3:-3] - levels.unfold(2, 7, 1).mean(3)
-    weight = (air_power[:, :-3] * air_power[:, 2:-1])[..., 3:-3].pow(0.25).sub(1e-4).relu()
-    common = (flutter[:, :-2] * flutter[:, 2:] * weight).sum(1)
-    edges = [layout.attack // AIR_HOP, EARLY // AIR_HOP]
-    spans = zip(common.tensor_split(edges, 1)[1:], weight.sum(1).tensor_split(edges, 1)[1:], strict=True)
-    variance = torch.stack([each.sum(1) / (total.sum(1) + 1e-4) for each, total in spans], 1)
-    return GRAIN_LOSS * variance.relu().sqrt()
+    def forward(self, plain: Tensor, ring: Tensor, grain: Tensor, partials: int, offset: int) -> Tensor:
+        """[RING_BANDS, samples] in and out, for one sound."""
+        samples = plain.shape[1]
+        noise, share = self.ringing(ring, partials, offset, samples), self.ring_share[:samples]
+        noise[:, :HIT].mul_(share.sqrt()).addcmul_(plain[:, :HIT], (1 - share).sqrt())
+        depth = grain @ self.grain_curves[:, :samples]
+        return (
+            noise * (depth * (self.bursts[offset : offset + samples] - depth)).exp()
+        )  # keeps the mean power

@@ -22,7 +22,7 @@ from kickdist.ddsp.settings import FastConfig
 
 log = logging.getLogger(__name__)
 
-ANALYSIS_VERSION = 6
+ANALYSIS_VERSION = 7
 """Raise this when variants, renders or features change, so that cached ones are made again."""
 MOST_PER_SOUND = 128
 BASS_HZ = 150

@@ -93,7 +93,7 @@ def write_model(
         "format": FORMAT,
         "format_version": str(FORMAT_VERSION),
         "kickdist_version": __version__,
-        "config": config.model_dump_json(exclude={"out": True, "data": {"folder"}}),
+        "config": _without_paths(config),
         "controls": json.dumps([asdict(control) for control in (*synth.controls, *latent_controls)]),
         "classes": json.dumps(list(classes)),
         "stage": str(synth.stage),
@@ -104,6 +104,13 @@ def write_model(
     if latent:
         metadata["latent"] = json.dumps(latent.notes)
     write_tensors(path, weights, metadata)
+
+
+def _without_paths(config: Config) -> str:
+    if parent := config.train.start_from:
+        train = config.train.model_copy(update={"start_from": Path(parent).name})
+        config = config.model_copy(update={"train": train})
+    return config.model_dump_json(exclude={"out": True, "data": {"folder"}})
 
 
 def read_model(path: Path) -> ModelFile:

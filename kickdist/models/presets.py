@@ -25,7 +25,7 @@ FORMAT_1: dict[str, dict[str, Any]] = {"ndm": {"objective.reduction": "mean"}}
 
 def resolve(*layers: Mapping[str, Any]) -> Config:
     """The preset's settings, overridden by each layer in turn. Keys are nested or dotted."""
-    chosen = _merge(*layers)
+    chosen = merge(*layers)
     version = chosen.setdefault("format_version", _format_of_run(chosen.get("out")))
     if version not in range(1, CONFIG_FORMAT + 1):
         raise KickdistError(
@@ -42,7 +42,7 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
             raise _unknown_setting(key, known)
     own = system.presets[preset][size]
     defaults = (own, FORMAT_1.get(preset, {})) if version == 1 else (SHARED, own)
-    settings = _merge(*defaults, chosen, {"preset": preset, "size": size})
+    settings = merge(*defaults, chosen, {"preset": preset, "size": size})
     _change_paths(settings, "out", expanded)
     _change_paths(settings, "data.folder", lambda path: expanded(path).absolute())  # to resume from anywhere
     try:
@@ -85,7 +85,8 @@ def _change_paths(settings: dict[str, Any], key: str, change: Callable[[Any], Pa
         settings[key] = change(paths[0]) if len(paths) == 1 else tuple(map(change, paths))
 
 
-def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
+def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted settings, in which each layer overrides those before."""
     merged: dict[str, Any] = {}
     for layer in map(flatten, layers):
         if LENGTHS & layer.keys():  # a length in steps replaces one in minutes, and the reverse

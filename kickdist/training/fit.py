@@ -20,7 +20,7 @@ from kickdist.inference.latent.fitting import add_controls
 from kickdist.models.presets import read_settings, resolve
 from kickdist.models.registry import system_of
 from kickdist.recipe import Recipe
-from kickdist.training import checkpoints
+from kickdist.training import checkpoints, starting
 from kickdist.training.devices import without_tf32
 from kickdist.training.loop import Loop, OnEvaluation, Run
 from kickdist.training.plan import describe
@@ -41,7 +41,7 @@ def fit(
     record once its checkpoint is saved. Ctrl-C saves, and then raises KeyboardInterrupt.
     """
     if not isinstance(config, Config):
-        config = resolve(config if isinstance(config, Mapping) else read_settings(Path(config)))
+        config = starting.resolve(config if isinstance(config, Mapping) else read_settings(Path(config)))
     return run_training(config, on_evaluation)
 
 
@@ -82,7 +82,10 @@ def _restore(config: Config, corpus: Corpus, folder: RunFolder, ranks: Ranks) ->
     checkpoint = checkpoints.load_newest(folder.checkpoints)
     saved = checkpoint.state.config if checkpoint else None
     ranks.on_main(lambda: folder.check(config, saved, lambda text: resolve(parse_toml(text, folder.config))))
-    return Loop(config, build_recipe(config, corpus.classes), corpus, folder, ranks, checkpoint)
+    recipe = build_recipe(config, corpus.classes)
+    if config.train.start_from and not checkpoint:
+        starting.inherit(recipe.synth, config, corpus)
+    return Loop(config, recipe, corpus, folder, ranks, checkpoint)
 
 
 def _is_searched(path: Path, data: Path) -> bool:

@@ -33,6 +33,8 @@ class Generator(nn.Module):
             nn.Sequential(*(Residual(width) for _ in range(settings.depth))) for _ in STAGES
         )
         self.voices = Voices(settings, layout)
+        size = settings.outline_size
+        self.prior = OutlinePrior(size, settings.outline_blur, classes) if size else None
 
     def hidden(self, latents: Tensor, labels: Tensor, stage: int) -> list[Tensor]:
         """What each block gives its voices."""
@@ -60,8 +62,6 @@ class FastSynth(InstrumentSynth):
         """Of a seed's normal draws, those that the prior takes."""
         super().__init__(classes, config.layout, self.draws + settings.latent_size)
         self.generator = Generator(settings, len(classes), self.layout)
-        if settings.outline_size:
-            self.prior = OutlinePrior(settings.outline_size, settings.outline_blur, len(classes))
         self.controls = (*self.classes.controls, *noise_controls(NOISY_LAYERS))
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
@@ -69,6 +69,19 @@ class FastSynth(InstrumentSynth):
         if self.prior:
             latents = torch.cat([latents[:, self.draws :], self.prior(latents[:, : self.draws], labels)], 1)
         return torch.stack(self.generator.hidden(latents, labels, self.stage), 1)
+
+    def inherited(self, weights: dict[str, Tensor], rows: Sequence[int]) -> dict[str, Tensor]:
+        weights, rows = dict(weights), list(rows)
+        embedding = weights.pop("generator.classes.weight", None)
+        if self.generator.classes is not None:
+            blank = torch.zeros_like(self.generator.classes.weight)
+            weights["generator.classes.weight"] = blank if embedding is None else embedding[rows]
+        elif embedding is not None:
+            weights["generator.latent.bias"] = weights["generator.latent.bias"] + embedding[rows[0]]
+        if self.prior:  # its kernels are fitted to the new sounds
+            weights["generator.prior.origins"] = weights["generator.prior.origins"][rows]
+            weights["generator.prior.points"] = torch.zeros_like(self.prior.points)
+        return weights
 
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         return self.play(self.generator.voices(styles.unbind(1), self.stage, self.alpha), seeds, controls)
