@@ -8,8 +8,7 @@ from kickdist.cli.console import new_app, require_extra, run
 from serve import launch
 from serve.options import Options
 
-EXTRA = ("ray", "fastapi", "fastapi_offline", "prometheus_client", "python_multipart", "uvicorn")
-"""What the `serve` extra installs."""
+EXTRA = ("ray",)
 DEFAULT = Options()
 
 
@@ -34,7 +33,7 @@ def serve(
     queue: Annotated[int, Option(help="Most requests at a time; more get 503.")] = DEFAULT.queue,
     idle_seconds: Annotated[float, Option(help="Wait before dropping a replica.")] = DEFAULT.idle_seconds,
 ) -> None:
-    """Serve models over HTTP, with a studio in the browser.
+    """Serve models over HTTP on Ray Serve, for many callers.
 
     A model is reloaded when its file changes. Set KICKDIST_API_KEY to require a key.
     """

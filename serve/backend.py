@@ -1,16 +1,18 @@
 """What the HTTP layer needs from whatever does the computing. Nothing here knows of Ray."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from kickdist.errors import KickdistError
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from kickdist.metrics.scoring import Score
+
+T = TypeVar("T")
 
 UNIT_SECONDS = 2
 """Towards the limits on a request and on a forward pass, a sound counts once for each 2 s that it begins."""
@@ -59,6 +61,7 @@ class EncodedSound:
     """None if no note was asked for."""
     pass_size: int
     """How many candidates, of any caller, were in the forward pass that made it."""
+    drum: str | None = None
 
 
 class Backend(Protocol):
@@ -70,6 +73,9 @@ class Backend(Protocol):
 
     async def invert(self, model: Model, upload: Upload, field: str) -> Latent:
         """`field` is the one to blame for a file that holds no sound."""
+
+    async def run(self, model: Model, field: str, work: Callable[..., T], *arguments: object) -> T:
+        """`work(model, *arguments)`, which may take seconds. A user's mistake in it is blamed on `field`."""
 
     async def replicas(self) -> int:
         """How many are ready for work."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kickdist.errors import KickdistError, known
+from kickdist.inference import NEWEST_KICK
 from kickdist.inference.loading import bundled_models, find_model, load
 from kickdist.inference.model import Model
 
@@ -27,6 +28,7 @@ class _Entry:
     stamp: Stamp = None
     """Of the file as it was last tried, so that a damaged one is reported once."""
     stale: bool = False
+    watched: bool = True
 
 
 class Catalogue:
@@ -34,6 +36,7 @@ class Catalogue:
 
     def __init__(self, sources: Sequence[str | os.PathLike[str] | Model]) -> None:
         """With no sources, every bundled model."""
+        self.featured = "" if sources else NEWEST_KICK
         sources = sources or sorted(bundled_models(), key=lambda name: name != FIRST_BUNDLED)
         self._entries: dict[str, _Entry] = {}
         for entry in map(_open, sources):
@@ -42,6 +45,14 @@ class Catalogue:
                     f"Two models are called {name!r}. Rename one, or link to it by a new name."
                 )
             self._entries[name] = entry
+        self.featured = self.featured or next(iter(self._entries))
+
+    def add(self, model: Model, path: Path) -> None:
+        """Serve one more, under a name that is free. Its file is not watched."""
+        self._entries = self._entries | {model.name: _Entry(model, path, watched=False)}
+
+    def path(self, name: str) -> Path | None:
+        return self._entries[self.get(name).name].path
 
     def __iter__(self) -> Iterator[Model]:
         return (entry.model for entry in self._entries.values())
@@ -59,7 +70,7 @@ class Catalogue:
     def refresh(self) -> None:
         """Load the files that have changed. If that fails, the model that was there stays."""
         for name, entry in self._entries.items():
-            if entry.path is None or (stamp := _stamp(entry.path)) == entry.stamp:
+            if entry.path is None or not entry.watched or (stamp := _stamp(entry.path)) == entry.stamp:
                 continue
             entry.stamp = stamp
             try:

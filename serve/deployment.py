@@ -10,14 +10,14 @@ from ray.serve.handle import DeploymentHandle
 
 from serve.catalogue import Catalogue
 from serve.options import Options
-from serve.ray_backend import RayBackend
+from serve.ray_backend import CALLS_AHEAD, RayBackend
 from serve.replica import Replica
 from serve.web.access import api_key
 from serve.web.app import create_app
 from serve.web.service import Service
 
-TARGET_REQUESTS = 4
-"""Replicas are added while each has more requests than this."""
+TARGET_CALLS = CALLS_AHEAD / 2
+"""Replicas are added while each has more calls than this."""
 FEWEST_PLACES = 32
 QUIET = {"log_level": "WARNING", "enable_access_log": False}
 
@@ -32,7 +32,7 @@ def replicas(options: Options, resources: Mapping[str, float]) -> serve.Deployme
         autoscaling_config={
             "min_replicas": options.min_replicas,
             "max_replicas": options.max_replicas or options.replicas_within(resources),
-            "target_ongoing_requests": TARGET_REQUESTS,
+            "target_ongoing_requests": TARGET_CALLS,
             # Serve's defaults take a minute to answer a rush.
             "metrics_interval_s": 1,
             "look_back_period_s": 3,

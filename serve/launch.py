@@ -4,16 +4,14 @@ The HTTP layer runs here and calls the replicas directly. That saves two hops th
 would also take in a body before the app could refuse it.
 """
 
-import errno
 import logging
 import os
-import socket
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from kickdist.cluster.head import exit_on_term, head, ray_environment, scratch_folder
-from kickdist.errors import KickdistError
+from kickdist.hosting import is_loopback, listen, url_of
 from serve.options import Options
 
 if TYPE_CHECKING:
@@ -37,19 +35,19 @@ SWITCHES = {
 def run(options: Options, host: str, port: int) -> None:
     """Serve until interrupted. What a user can get wrong is tried before Ray, which is slow to start."""
     exit_on_term()
-    with closing(_listen(host, port)) as listener, ray_environment(nodes=1):
+    with closing(listen(host, port)) as listener, ray_environment(nodes=1):
         os.environ.update(SWITCHES)
         import uvicorn
 
         from kickdist.training.devices import require_gpu
         from serve.catalogue import Catalogue
-        from serve.web.access import api_key, is_loopback, warn_exposed
+        from serve.web.access import api_key, warn_exposed
         from serve.web.app import create_app
         from serve.web.service import Service
 
         if options.gpus:
             require_gpu()
-        key, catalogue, url = api_key(), Catalogue(options.models), _url(listener)
+        key, catalogue, url = api_key(), Catalogue(options.models), url_of(listener)
         if key is None and not is_loopback(listener.getsockname()[0]):
             warn_exposed(url)
         log.info("Starting Ray.")
@@ -60,7 +58,7 @@ def run(options: Options, host: str, port: int) -> None:
         ):
             app = create_app(Service(catalogue, backend, options.queue), key, warned=True)
             config = uvicorn.Config(
-                app, log_level="warning", ws="none", timeout_graceful_shutdown=DRAIN_SECONDS
+                app, log_level="warning", access_log=False, ws="none", timeout_graceful_shutdown=DRAIN_SECONDS
             )
             names = ", ".join(model.name for model in catalogue)
             log.info("Serving %s at %s (the API is at /docs). Stop with Ctrl-C.", names, url)
@@ -81,28 +79,8 @@ def _deployed(options: Options) -> Iterator["Backend"]:
     logging.getLogger("ray.serve").addFilter(lambda record: record.levelno >= logging.WARNING)
     serve.start(proxy_location="Disabled", logging_config=QUIET)
     handle = serve.run(replicas(options, resources).bind(options), name="kickdist", route_prefix=None)
-    fleet = RayBackend(handle)
+    backend = RayBackend(handle)
     try:
-        yield fleet
+        yield backend
     finally:
-        fleet.close()  # `serve.shutdown` would wait for a controller that Slurm's TERM has already ended
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    """Callers that come early wait in its backlog."""
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=2048)
-    except (OSError, TypeError) as error:  # the latter for a name that cannot be encoded
-        if getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
-            raise KickdistError(f"Port {port} is taken or reserved. Choose another with --port.") from error
-        raise KickdistError(
-            f"Cannot listen on {host!r}. Give an address of this machine for --host."
-        ) from error
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a short answer can wait 40 ms
-    return listener
-
-
-def _url(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        backend.close()  # `serve.shutdown` would wait for a controller that Slurm's TERM has already ended

@@ -1,7 +1,7 @@
 """The Ray Serve deployment that computes: a worker whose callers share forward passes."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +12,11 @@ from ray import serve
 from threadpoolctl import threadpool_limits
 
 from kickdist.audio import RATE
-from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
-from serve.backend import EncodedSound, Refusal, Upload
+from serve.backend import EncodedSound, Refusal, T, Upload
 from serve.options import Options
 from serve.passes import Job, Rendered
 from serve.worker import Worker
@@ -35,6 +34,10 @@ class ModelRef:
     stored: "ray.ObjectRef[Model]"
 
 
+Order = tuple[ModelRef, Sequence[Request], int]
+"""One caller's requests, and their bit depth."""
+
+
 class Replica:
     """It returns its refusals, because Ray would log each raised one as a fault."""
 
@@ -49,7 +52,10 @@ class Replica:
         merged.set_max_batch_size(options.batch)
         self._worker = Worker(options.batch, merged)
 
-    async def generate(
+    async def generate(self, orders: Sequence[Order]) -> list[list[EncodedSound] | Refusal]:
+        return await asyncio.gather(*(self._generate(*order) for order in orders))
+
+    async def _generate(
         self, ref: ModelRef, requests: Sequence[Request], bits: int
     ) -> list[EncodedSound] | Refusal:
         try:
@@ -63,9 +69,9 @@ class Replica:
         except Refusal as refusal:
             return refusal
 
-    async def invert(self, ref: ModelRef, upload: Upload, field: str) -> Latent | Refusal:
+    async def run(self, ref: ModelRef, field: str, work: Callable[..., T], *arguments: object) -> T | Refusal:
         try:
-            return await self._worker.invert(await self._model(ref), upload, field)
+            return await self._worker.run(await self._model(ref), field, work, *arguments)
         except Refusal as refusal:
             return refusal
 

@@ -3,18 +3,25 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from kickdist.audio.reading import read_bytes
+from kickdist.audio.decoding import decode
+from kickdist.audio.reading import read_bytes, to_sound
 from kickdist.export.writing import wav_of
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
+from kickdist.inference.reshaping import Reshaper
+from kickdist.inference.selection import Sound
 from kickdist.metrics.quality import quality
 from kickdist.metrics.scoring import Score
-from serve.backend import EncodedSound, Refusal, Upload, allowance, blaming
+from serve.backend import EncodedSound, Refusal, T, Upload, allowance, blaming
 from serve.passes import Job, Rendered, render_all
+
+MAX_RESHAPED_SAMPLES = 50_000_000
+"""In one answer, over all its sounds and channels."""
 
 Submit = Callable[[Sequence[Job]], Awaitable[list[Rendered | Refusal]]]
 
@@ -25,7 +32,7 @@ class Worker:
     def __init__(self, batch: int = 16, submit: Submit | None = None) -> None:
         """A replica gives a `submit` that merges one caller's jobs with those of others before `render`."""
         self.batch, self._submit = batch, submit or self.render
-        self._rendering, self._finishing, self._scoring, self._inverting = map(ThreadPoolExecutor, [1] * 4)
+        self._rendering, self._finishing, self._scoring, self._slow = map(ThreadPoolExecutor, [1] * 4)
 
     async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[EncodedSound]:
         """A pass's worth at a time, so that a large order takes turns with small ones."""
@@ -45,8 +52,11 @@ class Worker:
             return await asyncio.wrap_future(self._scoring.submit(_score, upload, with_timbre))
 
     async def invert(self, model: Model, upload: Upload, field: str) -> Latent:
+        return await self.run(model, field, invert, upload)
+
+    async def run(self, model: Model, field: str, work: Callable[..., T], *arguments: object) -> T:
         with blaming(field):
-            return await asyncio.wrap_future(self._inverting.submit(_invert, model, upload))
+            return await asyncio.wrap_future(self._slow.submit(work, model, *arguments))
 
     async def replicas(self) -> int:
         return 1
@@ -57,7 +67,7 @@ def _score(upload: Upload, with_timbre: bool) -> Score:
     return Score.of(sound, quality(sound), with_timbre)
 
 
-def _invert(model: Model, upload: Upload) -> Latent:
+def invert(model: Model, upload: Upload) -> Latent:
     """From a file, because a model knows its own sounds by their tags."""
     read_bytes(upload.content, upload.name)  # refuses it by the caller's name for it
     with TemporaryDirectory() as folder:
@@ -72,14 +82,33 @@ def _finish_all(jobs: Sequence[Job], outcomes: Sequence[Rendered | Refusal], bit
 def _finish(job: Job, outcome: Rendered | Refusal, bits: int) -> EncodedSound:
     if isinstance(outcome, Refusal):
         raise outcome
-    request = job.request
     with blaming("model"):  # it made silence or NaN
-        sound = job.model.finish(request, outcome.candidates)
-        return EncodedSound(
-            wav=wav_of(job.model, sound, bits),
-            seed=request.seed,
-            candidate=sound.candidate,
-            q=quality(sound.audio, request.rate).q,
-            tuned=None if request.note is None else not sound.missed_note,
-            pass_size=outcome.pass_size,
-        )
+        return _encoded(job.model, job.model.finish(job.request, outcome.candidates), bits, outcome.pass_size)
+
+
+def reshape(model: Model, upload: Upload, requests: Sequence[Request], bits: int) -> list[EncodedSound]:
+    reshaper = _reshaper(model, upload)
+    if (most := MAX_RESHAPED_SAMPLES // reshaper.recording.channels.size) < len(requests):
+        raise Refusal(422, f"count should be at most {most} for a recording this long.", "count")
+    return [_encoded(model, reshaper.sound(request), bits, 1) for request in requests]
+
+
+@lru_cache(maxsize=2)
+def _reshaper(model: Model, upload: Upload) -> Reshaper:
+    """Kept, because the studio sends its file again at each move of a fader."""
+    recording = decode(upload.content, upload.name)
+    to_sound(recording, upload.name)
+    return Reshaper(model, recording)
+
+
+def _encoded(model: Model, sound: Sound, bits: int, pass_size: int) -> EncodedSound:
+    request = sound.request
+    return EncodedSound(
+        wav=wav_of(model, sound, bits),
+        seed=request.seed,
+        candidate=sound.candidate,
+        q=quality(sound.audio[: sound.end], request.rate).q,
+        tuned=None if request.note is None else not sound.missed_note,
+        pass_size=pass_size,
+        drum=sound.drum,
+    )

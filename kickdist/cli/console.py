@@ -1,6 +1,7 @@
 """How commands talk: data goes to stdout, everything else to stderr."""
 
 import errno
+import gc
 import logging
 import os
 import re
@@ -109,6 +110,17 @@ def progress(work: str, total: int) -> Iterator[Callable[[], None]]:
             print(f"{work}: {number:,} of {total:,}", file=sys.stderr)
 
     yield advance
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """For loading torch and a model. Collecting garbage among their objects only costs time, even at exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def require_extra(extra: str, modules: Iterable[str], user: str) -> None:

@@ -14,10 +14,14 @@ export async function listModels() {
 /** One sound for `recipe`: `{model, seed, note, best_of, controls}`, and for a variation `source` and `amount`. */
 export async function generate({ source, ...recipe }, signal) {
   const order = { ...recipe, source: source && { code: source }, count: 1 };
-  const { headers, bytes } = await post(source ? "v1/vary" : "v1/generate", order, signal);
+  return single(await post(source ? "v1/vary" : "v1/generate", order, signal));
+}
+
+function single({ headers, bytes }) {
   return {
     bytes,
-    name: fileName(headers.get("Content-Disposition")) ?? `${recipe.seed}.wav`,
+    name: fileName(headers.get("Content-Disposition")) ?? "sound.wav",
+    drum: decodeURIComponent(headers.get("X-Kickdist-Class") ?? ""),
     checksum: headers.get("X-Kickdist-Checksum"),
     candidate: Number(headers.get("X-Kickdist-Candidate")),
     q: Number(headers.get("X-Kickdist-Q")),
@@ -35,27 +39,51 @@ export async function locate(model, source) {
 }
 
 /** The same for the nearest that `model` comes to any sound. */
-export const invert = (model, sound) => upload("v1/invert", "source", sound, { model });
+export const invert = async (model, sound) => parse((await upload("v1/invert", "source", sound, { model })).bytes);
 
-export const score = (sound) => upload("v1/score?timbre=true", "file", sound);
+export const score = async (sound) => parse((await upload("v1/score?timbre=true", "file", sound)).bytes);
+
+/** `count` changed copies of a user's own `sound`. */
+export async function reshape(sound, { controls, note, ...order }, signal) {
+  const fields = { ...order, controls: JSON.stringify(controls), note: note ?? "" };
+  const reply = await upload("v1/reshape", "source", sound, fields, signal);
+  return order.count > 1 ? unpack(reply) : [single(reply)];
+}
+
+/** `{name, bytes}` of a file: a kit's zip, or a model. */
+export const kit = async (order) => attachment(await post("v1/kit", order));
+export const modelFile = async (name) => attachment(await call(`v1/library?${new URLSearchParams({ name })}`));
+
+export const addModel = (file) => send("v1/library", file.name, file);
+export const newPack = () => json("v1/packs", "POST");
+export const addFile = (pack, path, file, signal) => send(`v1/packs/${pack}/files`, path, file, signal);
+export const kinds = (pack) => json(`v1/packs/${pack}/kinds`, "POST");
+export const train = async (order) => parse((await post("v1/training", order)).bytes);
+export const training = () => json("v1/training", "GET");
+export const cancelTraining = () => json("v1/training", "DELETE");
+export const trainingSound = async (step, index) => (await call(`v1/training/sounds/${step}/${index}`)).bytes;
+
+const json = async (path, method, options) => parse((await call(path, { method, ...options })).bytes);
+const send = (path, name, body, signal) => json(`${path}?${new URLSearchParams({ name })}`, "POST", { body, signal });
+const attachment = ({ headers, bytes }) => ({ name: fileName(headers.get("Content-Disposition")), bytes });
 
 function post(path, order, signal) {
   return call(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(order), signal });
 }
 
-async function upload(path, field, { name, bytes }, others = {}) {
+function upload(path, field, { name, bytes }, others = {}, signal = undefined) {
   const body = new FormData();
   body.append(field, new Blob([bytes]), name);
   for (const entry of Object.entries(others)) body.append(...entry);
   // Someone is looking at this, so it goes ahead of the pads that still wait for a connection.
-  return parse((await call(path, { method: "POST", body, priority: "high" })).bytes);
+  return call(path, { method: "POST", body, priority: "high", signal });
 }
 
 function unpack({ bytes }) {
   const files = unzip(bytes);
   const { checksum, sounds } = parse(files.get("manifest.json"));
-  return sounds.map(({ file, candidate, q, tuned, code }) => {
-    return { bytes: files.get(file), name: file, checksum, candidate, q, missedNote: tuned === false, code };
+  return sounds.map(({ file, class: drum, candidate, q, tuned, code }) => {
+    return { bytes: files.get(file), name: file, drum, checksum, candidate, q, missedNote: tuned === false, code };
   });
 }
 

@@ -64,8 +64,15 @@ export class Bank {
     this.catalogue = catalogue;
     if (link) return this.#follow(link);
     if (same) this.#origin.show(this.#origin.state, this.model);
-    else this.#startAt(freshRecipe(catalogue.default));
+    else this.#startAt(freshRecipe(catalogue.featured));
     this.#fill(false);
+  }
+
+  /** Start afresh on a model that the server has just been given. */
+  choose(catalogue, model) {
+    this.catalogue = catalogue;
+    this.#startAt(freshRecipe(model));
+    this.#remake();
   }
 
   newBatch() {
@@ -83,7 +90,7 @@ export class Bank {
 
   /** Fill the pads with variations of one sound, or with a morph between two. */
   explore(...sounds) {
-    const model = this.modelFor(sounds.find(({ recipe }) => recipe));
+    const model = this.modelFor(sounds.find(({ recipe }) => recipe) ?? sounds[0]);
     const own = sounds.find(({ recipe }) => recipe?.model === model.name)?.recipe;
     const before = this.#settings.recipe;
     // The faders go back to rest, because the source now holds what they did.
@@ -168,7 +175,7 @@ export class Bank {
     if (!aside) this.pads.chosen ??= 0;
     const { onSound, onError } = this.#handlers;
     const { state } = this.#origin;
-    const { batch } = KINDS[state.sounds.length];
+    const batch = state.reshaping ? batches.reshapes : KINDS[state.sounds.length].batch;
     this.pads.fill(
       async (signal) => {
         const [made] = await Promise.all([batch(this.#settings, state, signal), this.#origin.rebuild(this.model.name)]);

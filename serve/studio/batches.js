@@ -3,7 +3,7 @@
 import * as api from "./api.js";
 import { besideCode, codeOf, recipeOf } from "./codes.js";
 import { PAD_CODES } from "./pads.js";
-import { generateSound, soundOf } from "./sound.js";
+import { decode, generateSound, soundOf } from "./sound.js";
 
 const PADS = PAD_CODES.length;
 
@@ -25,6 +25,25 @@ export async function variations(settings, { sounds: [sound], amount }, signal) 
     async make(index) {
       if (index) return generateSound({ ...recipes[index - 1], source: code, amount }, signal);
       return { ...(await generateSound({ ...recipeOf(model, code), note, controls }, signal)), caption: "source" };
+    },
+  };
+}
+
+/** A user's own file, changed. The first pad has only what the controls do to it. */
+export async function reshapes(settings, { sounds: [sound], amount }, signal) {
+  const { model, seed, note, controls } = settings.recipe;
+  const order = { model, seed, note, controls };
+  const made = [
+    ...(await api.reshape(sound, { ...order, amount: 0, count: 1 }, signal)),
+    ...(await api.reshape(sound, { ...order, amount, count: PADS - 1 }, signal)),
+  ];
+  const batch = `${Date.now()}-${Math.random()}`;
+  return {
+    caption: `Your sound and ${PADS - 1} reshaped copies`,
+    async make(index) {
+      const { bytes, name } = made[index];
+      const own = index ? { caption: `${seed + index - 1}` } : { caption: "yours", name: name.replace(/-\d+\.wav$/, ".wav") };
+      return { ...made[index], ...own, note, id: `${batch}-${index}`, buffer: await decode(bytes) };
     },
   };
 }

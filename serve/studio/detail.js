@@ -6,6 +6,7 @@ import { tell, warn } from "./notices.js";
 import { drawQuality } from "./quality.js";
 import { scoreOf, title } from "./sound.js";
 import { drawSpectrogram } from "./spectrogram.js";
+import { dragOut } from "./tile.js";
 import { drawTimbre } from "./timbre.js";
 import { waveform } from "./waveform.js";
 
@@ -17,6 +18,7 @@ export class Detail {
   constructor() {
     drawQuality(null);
     drawTimbre(null);
+    dragOut(byId("sound-wave"), () => this.sound);
     byId("download").addEventListener("click", () => {
       download(this.sound.name, new Blob([this.sound.bytes], { type: "audio/wav" }));
     });
@@ -28,7 +30,8 @@ export class Detail {
     this.sound = sound;
     byId("sound-name").textContent = byId("sound-name").title = title(sound);
     // The user has their own file already, and no recipe makes it.
-    for (const id of ["keep", "download", "copy-link"]) byId(id).disabled = !sound.recipe;
+    byId("keep").disabled = byId("download").disabled = !sound.id;
+    byId("copy-link").disabled = !sound.recipe;
     byId("sound-wave").replaceChildren(waveform(sound, WAVE_COLUMNS));
     drawSpectrogram(sound);
     this.#score(sound);

@@ -1,6 +1,7 @@
 // The loop's panel: transport, tempo, humanising, and a row for the selected sound or for each drum of a kit.
 
-import { byId, clamp, icon, showPercent } from "./dom.js";
+import * as api from "./api.js";
+import { byId, clamp, download, icon, showPercent } from "./dom.js";
 import { Humaniser } from "./humanise.js";
 import { classesOf, classRecipe, drumsOf } from "./kit.js";
 import { warn } from "./notices.js";
@@ -45,6 +46,7 @@ export class Loop {
     this.#setHumanising(Number(saved?.humanise) || 0);
     this.#drawRows();
 
+    byId("download-kit").addEventListener("click", () => this.#downloadKit());
     byId("run").addEventListener("click", () => this.toggle());
     byId("humanise").addEventListener("input", ({ target }) => showPercent(target));
     const changes = {
@@ -90,6 +92,14 @@ export class Loop {
     if (this.#kit) this.#drawRows();
   }
 
+  /** Play the kit of the model of this name, if it has one. */
+  playKitOf(name) {
+    if (!this.#kits.some((model) => model.name === name)) return;
+    this.#kit = name;
+    this.#drawRows();
+    this.#save();
+  }
+
   select(sound) {
     this.#selected = sound;
     // Striking one drum of a kit must not put it in the place of another.
@@ -99,6 +109,28 @@ export class Loop {
 
   get #rows() {
     return this.#sequencer.rows;
+  }
+
+  /** The loop's sounds, each as a pad with velocity layers and round robins. */
+  async #downloadKit() {
+    const rows = this.#rows.filter(({ sound }) => sound?.recipe);
+    if (!rows.length) return warn("A kit is made from a model's own sounds. Strike a pad first.");
+    const pads = rows.map(({ key, name, sound: { recipe, candidate } }) => {
+      const { model, source: code, amount, seed, note, controls } = recipe;
+      return { model, code, amount, seed: candidate ?? seed, note, controls, name: key ? name : null };
+    });
+    const left = this.#rows.filter((row) => !rows.includes(row)).map(({ name }) => name);
+    byId("download-kit").disabled = true;
+    try {
+      const { model, seed } = pads[0];
+      const { name, bytes } = await api.kit({ model, seed, pads });
+      download(name, new Blob([bytes], { type: "application/zip" }));
+      if (left.length) warn(`The kit leaves out ${left.join(", ")}: no model made that sound.`);
+    } catch (error) {
+      warn(error.message);
+    } finally {
+      byId("download-kit").disabled = false;
+    }
   }
 
   #drawRows() {

@@ -12,6 +12,7 @@ import { Loop } from "./loop.js";
 import { clearNews, clearWarning, tell, warn } from "./notices.js";
 import { Shelf } from "./shelf.js";
 import { openSound, title } from "./sound.js";
+import { Training } from "./training.js";
 import { Voice } from "./voice.js";
 
 let newestFile;
@@ -23,6 +24,7 @@ const detail = new Detail();
 const bank = new Bank({ onStrike: play, onSound: arrived, onError: failed });
 const shelf = new Shelf({ onStrike: playFromElsewhere, onChange: mark });
 const loop = new Loop({ onStrike: playFromElsewhere });
+const training = new Training({ onStrike: (sound) => voice.hit(sound.buffer), onModel: welcome });
 
 function select(sound) {
   detail.show(sound);
@@ -102,9 +104,35 @@ async function connect() {
   const catalogue = await listModels().catch(failed);
   if (!catalogue) return;
   forgetCodes();
-  byId("steering").hidden = !catalogue.models.some(({ layers }) => layers.length);
   bank.start(catalogue, readLink(catalogue));
+  offer(catalogue);
+}
+
+function offer(catalogue) {
+  byId("steering").hidden = !catalogue.models.some(({ layers }) => layers.length);
   loop.offer(catalogue);
+  training.offer(catalogue);
+}
+
+/** Turn to a model that has joined the server. */
+async function welcome(name) {
+  const catalogue = await listModels().catch(failed);
+  if (!catalogue) return;
+  bank.choose(catalogue, name);
+  offer(catalogue);
+  loop.playKitOf(name);
+}
+
+/** One sound is opened, a model joins the menu, and anything more is for training. */
+function takeFiles(files, asPack) {
+  const [{ file }] = files;
+  const isAlone = files.length === 1;
+  if (!bank.catalogue?.trains) {
+    if (!isAlone) tell(`One file at a time: this is ${file.name}.`);
+    openFile(file);
+  } else if (isAlone && /\.safetensors$/i.test(file.name)) training.addModel(file);
+  else if (asPack || !isAlone || /\.zip$/i.test(file.name)) training.upload(files);
+  else openFile(file);
 }
 
 async function openFile(file) {
@@ -124,7 +152,7 @@ async function openFile(file) {
 }
 
 function keep() {
-  if (detail.sound?.recipe) shelf.toggle(detail.sound);
+  if (detail.sound?.id) shelf.toggle(detail.sound);
 }
 
 function stopAll() {
@@ -138,7 +166,8 @@ for (const [id, action] of Object.entries({ "new-batch": newBatch, keep, vary, m
 }
 byId("show-keys").addEventListener("click", () => byId("keys").showModal());
 addEventListener("hashchange", connect);
-acceptFiles(openFile);
+byId("save-model").addEventListener("click", () => training.saveModel(bank.model.name));
+acceptFiles(takeFiles);
 listenToKeys((index) => bank.pads.strike(index), {
   n: newBatch,
   k: keep,

@@ -17,6 +17,10 @@ export class Origin {
   constructor({ onStrike: strike, onChange }) {
     this.#onStrike = strike;
     this.#onChange = onChange;
+    byId("method").addEventListener("change", () => {
+      this.#drawTiles(this.#tiles.slice(0, 1).map(({ name, sound }) => [name, sound]));
+      onChange();
+    });
     this.#amount.addEventListener("input", () => {
       showPercent(this.#amount);
       onChange();
@@ -27,13 +31,18 @@ export class Origin {
   get state() {
     const moving = this.#layers.filter((box) => box.checked).map((box) => box.value);
     const layers = moving.length < this.#layers.length ? moving : null;
-    return { sounds: this.sounds, amount: this.#amount.valueAsNumber, layers };
+    return { sounds: this.sounds, amount: this.#amount.valueAsNumber, layers, reshaping: this.#isOwn && byId("method").value === "reshape" };
+  }
+
+  get #isOwn() {
+    return this.sounds.length === 1 && !this.sounds[0].recipe;
   }
 
   show({ sounds, amount = this.#amount.valueAsNumber, layers = null }, model) {
     this.sounds = sounds;
     byId("origin").hidden = byId("back").hidden = !sounds.length;
     byId("amount-field").hidden = sounds.length !== 1;
+    byId("method-field").hidden = !this.#isOwn;
     byId("layers-field").hidden = sounds.length !== 2 || model.layers.length < 2;
     this.#amount.value = amount;
     showPercent(this.#amount);
@@ -45,7 +54,7 @@ export class Origin {
   /** Beside a source that the model did not make, put the nearest that it can. */
   async rebuild(model) {
     const tiles = this.#tiles;
-    if (tiles.length !== 1) return;
+    if (tiles.length !== 1 || this.state.reshaping) return;
     const [{ name, sound }] = tiles;
     const { code, exact } = await codeOf(sound, model);
     if (exact) return;

@@ -1,7 +1,7 @@
 // The bank of sixteen pads.
 
 import { byId, element, onStrike, rove } from "./dom.js";
-import { describe, face, flash } from "./tile.js";
+import { describe, dragOut, face, flash } from "./tile.js";
 
 const LEGENDS = [..."1234QWERASDFZXCV"];
 /** Keys by position, so that the block is a square on every layout. */
@@ -20,6 +20,7 @@ export class Pads {
       const key = element("kbd", {}, legend);
       const button = element("button", { class: "pad", "aria-label": `Pad ${index + 1}: empty` }, key);
       onStrike(button, () => this.strike(index));
+      dragOut(button, () => this.#pads[index].sound);
       return { button, key, sound: null };
     });
     const buttons = this.#pads.map(({ button }) => button);

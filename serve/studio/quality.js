@@ -28,7 +28,8 @@ export function drawQuality(score) {
   byId("parts").replaceChildren(...PARTS.map((part) => row(part, score)));
 }
 
-const hertz = ({ note, fundamental_hz }) => (note ? `${fundamental_hz.toFixed(1)} Hz` : "No clear pitch");
+const hertz = ({ note, cents, pitch_hz }) =>
+  note ? `${cents < 0 ? "−" : "+"}${Math.abs(cents)} cents, ${pitch_hz.toFixed(1)} Hz` : "No clear pitch";
 
 function row({ key, name, weight, usual, good, bad }, score) {
   const cost = score && weight * score[key];

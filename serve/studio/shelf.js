@@ -4,7 +4,7 @@ import { byId, download, element, icon, onStrike } from "./dom.js";
 import { tell, warn } from "./notices.js";
 import { decode, title } from "./sound.js";
 import { storedSounds } from "./storage.js";
-import { describe, face, flash } from "./tile.js";
+import { describe, dragOut, face, flash } from "./tile.js";
 import { zip } from "./zip.js";
 
 const PACK_NAME = "kickdist-pack.zip";
@@ -85,6 +85,7 @@ export class Shelf {
       this.#onStrike(sound);
       flash(button);
     });
+    dragOut(button, () => sound);
     const remove = element("button", { class: "bare", "aria-label": `Remove ${title(sound)}` }, icon("close"));
     const item = element("li", {}, button, remove);
     remove.addEventListener("click", () => {

@@ -1,5 +1,6 @@
 // A sound is `{name, bytes, buffer, q}`: a file, its samples for playing and drawing, and its Q.
-// One that a model made also has `id`, `recipe`, `checksum`, `candidate`, `missedNote` and perhaps a `caption`.
+// One that a model made also has `id`, `recipe`, `checksum`, `candidate`, `drum`, `missedNote` and perhaps
+// a `caption`. A reshaped one has no recipe.
 
 import * as api from "./api.js";
 import { encodeRecipe } from "./link.js";
@@ -56,4 +57,4 @@ export function drawnSamples({ buffer }) {
   return buffer ? buffer.getChannelData(0).subarray(0, LONGEST_DRAWN_SECONDS * RATE) : new Float32Array(1);
 }
 
-export const title = (sound) => (sound.recipe ? sound.name.replace(/\.wav$/, "") : sound.name);
+export const title = (sound) => (sound.id ? sound.name.replace(/\.wav$/, "") : sound.name);

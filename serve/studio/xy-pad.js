@@ -17,7 +17,8 @@ export function xyPad(name, x, y) {
       "aria-roledescription": "XY pad",
       "aria-label": `${name}: left and right for ${x.label}, up and down for ${y.label}`,
     },
-    element("span", { class: "caption" }, name),
+    element("span", { class: "caption up" }, `↑ ${y.label}`),
+    element("span", { class: "caption across" }, `${x.label} →`),
     element("span", { class: "puck" }),
   );
 

@@ -1,6 +1,5 @@
 """Who may call: the API key, or without one, anyone but another site's page."""
 
-import ipaddress
 import logging
 import os
 import secrets
@@ -11,6 +10,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from kickdist.errors import KickdistError
+from kickdist.hosting import is_loopback
 from serve.backend import Refusal
 from serve.web.errors import answer
 
@@ -26,14 +26,6 @@ def api_key() -> str | None:
     if key is not None and not (key and all("!" <= character <= "~" for character in key)):
         raise KickdistError(f"{KEY_VARIABLE} must be ASCII without spaces, and not empty. Mend or unset it.")
     return key
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def warn_exposed(address: str) -> None:

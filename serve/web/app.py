@@ -9,7 +9,7 @@ from fastapi.responses import PlainTextResponse
 
 from kickdist import __version__
 from serve.backend import Refusal
-from serve.web import sounds, steering
+from serve.web import sounds, steering, training
 from serve.web.access import Access
 from serve.web.errors import explain_errors
 from serve.web.metrics import Counting
@@ -17,6 +17,7 @@ from serve.web.pages import BrowserHeaders, add_pages
 from serve.web.schemas import Health, problems
 from serve.web.service import Service, Shared
 from serve.web.specification import add_specification
+from serve.workshop import Workshop
 
 MONITORING = APIRouter(responses=problems(403))
 """The routes for whoever runs the service."""
@@ -37,8 +38,13 @@ async def metrics(service: Shared) -> PlainTextResponse:
     return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
 
 
-def create_app(service: Service, key: str | None = None, warned: bool = False) -> FastAPI:
-    """`warned` says that the user has been told already if the service is exposed without a key."""
+def create_app(
+    service: Service, key: str | None = None, warned: bool = False, workshop: Workshop | None = None
+) -> FastAPI:
+    """`warned` says that the user has been told already if the service is exposed without a key.
+
+    With a `workshop`, callers can train.
+    """
 
     @asynccontextmanager
     async def watching(_: FastAPI) -> AsyncIterator[None]:
@@ -58,6 +64,9 @@ def create_app(service: Service, key: str | None = None, warned: bool = False) -
     app.include_router(sounds.router)
     app.include_router(steering.router)
     app.include_router(MONITORING)
+    if workshop:
+        app.state.workshop, service.trains = workshop, True
+        app.include_router(training.router)
     add_specification(app, service.catalogue, keyed=key is not None)
     add_pages(app)
     explain_errors(app)

@@ -1,7 +1,7 @@
 """From a request's body to what a model is asked for. No more of a body is read than its limit."""
 
-import asyncio
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
@@ -10,10 +10,11 @@ import fastapi
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 from starlette.datastructures import UploadFile
-from starlette.formparsers import MultiPartException, MultiPartParser
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from kickdist.errors import unknown
+from kickdist.hosting import TooLarge, limited
 from kickdist.inference.model import Model
 from kickdist.inference.request import MAX_SEED, Request, random_seed
 from kickdist.reports.tables import printable
@@ -25,8 +26,6 @@ Body = TypeVar("Body", bound=BaseModel)
 
 ARRIVAL_SECONDS = 60.0
 """A body that trickles in holds a place in the queue."""
-PARSED_BYTES = 16_000
-"""Of a form at a time. The parser is Python, and would hold up other requests."""
 MAX_FORM_FIELDS = 64
 UNNAMED = "upload"
 
@@ -46,16 +45,27 @@ UPLOAD_BODY = {
 
 def order_body(schema: type[BaseModel]) -> dict[str, Any]:
     """What `read_order` takes, in OpenAPI's terms."""
-    as_json, as_form = schema.model_json_schema(), schema.model_json_schema()
+    as_json, as_form = (_inlined(schema.model_json_schema()) for _ in range(2))
     content = {"application/json": {"schema": as_json}}
     for name in (sources := _source_fields(schema)):
-        described = {"description": schema.model_fields[name].description}
-        as_json["properties"][name] = Source.model_json_schema() | described
-        as_form["properties"][name] = _BINARY | described
+        as_form["properties"][name] = _BINARY | {"description": schema.model_fields[name].description}
     if sources:
-        del as_json["$defs"], as_form["$defs"], as_form["examples"]
+        as_form.pop("examples", None)
         content["multipart/form-data"] = {"schema": as_form}
+    if any(field.annotation == Upload for field in schema.model_fields.values()):
+        del content["application/json"]
     return {"requestBody": {"required": bool(sources), "content": content}}
+
+
+def _inlined(schema: Any, definitions: dict[str, Any] | None = None) -> Any:
+    """Without references, which would point into the whole document."""
+    if isinstance(schema, list):
+        return [_inlined(each, definitions) for each in schema]
+    if not isinstance(schema, dict):
+        return schema
+    definitions = schema.pop("$defs", definitions)
+    target = (definitions or {}).get(schema.get("$ref", "").rpartition("/")[2], {})
+    return {key: _inlined(value, definitions) for key, value in (target | schema).items() if key != "$ref"}
 
 
 async def read_order(request: fastapi.Request, schema: type[Body]) -> Body:
@@ -117,7 +127,8 @@ def _refusal(error: ValidationError, schema: type[BaseModel]) -> Refusal:
     # Anything deeper than a control's name is the member of a union.
     field = ".".join(map(str, path[: 2 if path[0] == "controls" else 3]))
     if problem["type"] == "extra_forbidden":
-        known = [f"{path[0]}.{name}" for name in Source.model_fields] if path[1:] else schema.model_fields
+        inner = [f"{field.rpartition('.')[0]}.{name}" for name in Source.model_fields]
+        known = inner if path[1:] else schema.model_fields
         return Refusal(422, str(unknown("field", field, known)), field)
     if problem["type"] == "missing":
         return Refusal(422, f"{field} is required.", field)
@@ -126,7 +137,9 @@ def _refusal(error: ValidationError, schema: type[BaseModel]) -> Refusal:
 
 @cache
 def _source_fields(schema: type[BaseModel]) -> list[str]:
-    return [name for name, field in schema.model_fields.items() if field.annotation == Source | Upload]
+    return [
+        name for name, field in schema.model_fields.items() if field.annotation in (Source | Upload, Upload)
+    ]
 
 
 def _values(form: Sequence[tuple[str, str | Upload]], schema: type[BaseModel]) -> dict[str, object]:
@@ -156,26 +169,37 @@ def _too_large(field: str | None) -> Refusal:
     return Refusal(413, f"{subject} is over the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB.", field)
 
 
+@contextmanager
+def arriving(request: fastapi.Request, limit: int, too_large: Refusal) -> Iterator[fastapi.Request]:
+    """`request`, of which no more than `limit` bytes can be read, and not for long."""
+    try:
+        seconds = ARRIVAL_SECONDS * max(1, limit // (4 * MAX_UPLOAD_BYTES))
+        receive = limited(request.receive, request.headers.get("content-length"), limit, seconds)
+        yield fastapi.Request(request.scope, receive)
+    except TooLarge:
+        raise too_large from None
+    except TimeoutError as error:
+        raise Refusal(408, f"The body did not arrive within {seconds:g} seconds.") from error
+    except ClientDisconnect as error:
+        raise Refusal(400, "The body was cut off.") from error
+
+
+async def _read(request: fastapi.Request, limit: int, too_large: Refusal) -> bytes:
+    with arriving(request, limit, too_large) as request:
+        return await request.body()
+
+
 async def _read_form(request: fastapi.Request, files: Sequence[str]) -> list[tuple[str, str | Upload]]:
     """Its fields in order, but for empty ones. There is room for as many files as `files` names."""
     blamed = files[0] if len(files) == 1 else None
-    body = await _read(request, len(files) * MAX_UPLOAD_BYTES + MAX_JSON_BYTES, _too_large(blamed))
-
-    async def stream() -> AsyncGenerator[bytes, None]:
-        for start in range(0, len(body), PARSED_BYTES):
-            yield body[start : start + PARSED_BYTES]
-            await asyncio.sleep(0)
-
     limits = {"max_files": len(files), "max_fields": MAX_FORM_FIELDS, "max_part_size": MAX_JSON_BYTES}
-    try:
-        form = await MultiPartParser(request.headers, stream(), **limits).parse()
-    except (MultiPartException, ValueError, LookupError) as error:
-        message = f"The form is malformed. It may hold no file but {' and '.join(files)}."
-        raise Refusal(400, message, blamed) from error
-    try:
-        return [(name, await _content(name, part)) for name, part in form.multi_items() if part != ""]
-    finally:
-        await form.close()
+    with arriving(request, len(files) * MAX_UPLOAD_BYTES + MAX_JSON_BYTES, _too_large(blamed)) as request:
+        try:
+            async with request.form(**limits) as form:
+                return [(name, await _content(name, part)) for name, part in form.multi_items() if part != ""]
+        except (HTTPException, ValueError, LookupError) as error:
+            message = f"The form is malformed. It may hold no file but {' and '.join(files)}."
+            raise Refusal(400, message, blamed) from error
 
 
 async def _content(name: str, part: str | UploadFile) -> str | Upload:
@@ -184,22 +208,3 @@ async def _content(name: str, part: str | UploadFile) -> str | Upload:
     if len(content := await part.read()) > MAX_UPLOAD_BYTES:
         raise _too_large(name)
     return Upload(content, printable(part.filename or UNNAMED))
-
-
-async def _read(request: fastapi.Request, limit: int, too_large: Refusal) -> bytes:
-    """A declared length is refused unread, and a chunked body at the chunk that passes the limit."""
-    declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and float(declared) > limit:
-        raise too_large
-    content = bytearray()
-    try:
-        async with asyncio.timeout(ARRIVAL_SECONDS):
-            async for chunk in request.stream():
-                content += chunk
-                if len(content) > limit:
-                    raise too_large
-    except TimeoutError as error:
-        raise Refusal(408, f"The body did not arrive within {ARRIVAL_SECONDS:g} seconds.") from error
-    except ClientDisconnect as error:
-        raise Refusal(400, "The body was cut off.") from error
-    return bytes(content)

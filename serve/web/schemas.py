@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 from pydantic_core import PydanticCustomError
 
 from kickdist.audio import RATE
+from kickdist.export.kit import MOST_HITS, MOST_PADS
 from kickdist.inference.request import MAX_SEED, NOTE_RANGE, RATE_RANGE
 from serve.backend import Upload
 
@@ -43,6 +44,15 @@ def _source_or_upload(value: object) -> Source | Upload:
 
 
 SourceField = Annotated[Source | Upload, PlainValidator(_source_or_upload, json_schema_input_type=Source)]
+
+
+def _upload(value: object) -> Upload:
+    if not isinstance(value, Upload):
+        raise PydanticCustomError("upload", "should be a file in a form")
+    return value
+
+
+UploadField = Annotated[Upload, PlainValidator(_upload, json_schema_input_type=str)]
 
 
 class OfModel(Strict):
@@ -90,6 +100,41 @@ class Morph(Rendering):
     layers: list[str] | None = Field(None, min_length=1, description="Move only these. All if not given.")
 
 
+class Reshaping(OfModel):
+    """Changed copies of a recording, which keep its channels, rate, length and key."""
+
+    source: UploadField = Field(description="The recording.")
+    amount: float = Field(0.3, ge=0, le=1, description="0 is the recording itself, but for the controls.")
+    controls: Controls = {}
+    note: str | None = Field(None, description="Tune to this note.")
+    seed: Seed | None = Field(None, description="Sound i has the seed `seed + i`. Random if not given.")
+    count: int = Field(1, ge=1, le=MAX_COUNT, description="One sound gives a WAV file, and more give a zip.")
+    bits: Literal[16, 24, 32] = Field(24, description="Bit depth; 32 is floating point.")
+
+
+class KitPad(Source):
+    """The sound of one pad."""
+
+    model: str | None = Field(None, description="The kit's own, if not given.")
+    note: str | None = None
+    name: str | None = Field(None, max_length=200, description="The drum that it plays, if not its class.")
+
+
+class KitOrder(Rendering):
+    """A playable kit. `note` is for the kick."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"seed": 42}]})
+
+    seed: Seed | None = Field(None, description="Of the first pad. Random if not given.")
+    name: str | None = Field(None, max_length=200)
+    pads: list[KitPad] | None = Field(
+        None, min_length=1, max_length=MOST_PADS, description="By default, pads for each class of the model."
+    )
+    velocity_layers: int = Field(3, ge=1, le=MOST_HITS)
+    round_robins: int = Field(3, ge=1, le=MOST_HITS)
+    bass: bool = Field(False, description="Also spread the tuned kick over the keyboard.")
+
+
 class Inversion(OfModel):
     model_config = ConfigDict(json_schema_extra={"examples": [{"source": {"seed": 42}}]})
 
@@ -130,6 +175,7 @@ class ControlFacts(BaseModel):
 class ModelFacts(BaseModel):
     name: str
     preset: str
+    drum: str | None = Field(description="What a model without classes makes, if that is known.")
     checksum: str = Field(description="SHA-256 of the weights. It changes when the model is reloaded.")
     step: int | None = Field(description="The training step that the model is from.")
     seconds: float = Field(description="The length of each sound.")
@@ -152,6 +198,8 @@ class Limits(BaseModel):
 
 class Listing(BaseModel):
     default: str
+    featured: str = Field(description="The model that the studio starts with.")
+    trains: bool = Field(description="Whether this is a `kickdist studio` that can train.")
     models: list[ModelFacts]
     limits: Limits
     human_amount: float = Field(description="The `amount` at which variations differ as a drummer's hits do.")
@@ -190,6 +238,8 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
         400: "The body is malformed.",
         401: "The API key is missing or wrong.",
         403: "A server without a key was called by another site's page.",
+        404: "There is no such thing, or not any more.",
+        409: "Something else is in the way.",
         408: "The body took too long to arrive.",
         413: "The body is too large.",
         422: "A field is refused.",

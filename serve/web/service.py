@@ -21,6 +21,7 @@ class Service:
     backend: Backend
     queue: int
     """The most requests that may be uploading, waiting or running."""
+    trains: bool = False
     admitted: int = 0
     inversions: int = 0
     """How many of the admitted requests are having files inverted."""

@@ -30,7 +30,14 @@ router = APIRouter(prefix="/v1", responses=problems(401, 403))
 async def models(service: Shared) -> Listing:
     """The models being served, their controls, and the limits on a request."""
     facts = [_facts(model) for model in service.catalogue]
-    return Listing(default=facts[0].name, models=facts, limits=Limits(), human_amount=HUMAN_AMOUNT)
+    return Listing(
+        default=facts[0].name,
+        featured=service.catalogue.featured,
+        trains=service.trains,
+        models=facts,
+        limits=Limits(),
+        human_amount=HUMAN_AMOUNT,
+    )
 
 
 @router.post(
@@ -63,6 +70,7 @@ def _facts(model: Model) -> ModelFacts:
     return ModelFacts(
         name=model.name,
         preset=model.config.preset,
+        drum=model.drum,
         checksum=model.checksum,
         step=int(step) if isinstance(step, int | float) else None,
         seconds=model.seconds,

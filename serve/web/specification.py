@@ -12,7 +12,7 @@ from serve.backend import allowance
 from serve.catalogue import Catalogue
 from serve.web.access import KEYED_PATHS
 
-NEED_LATENT_CONTROLS = ("/v1/vary", "/v1/morph", "/v1/invert")
+NEED_LATENT_CONTROLS = ("/v1/vary", "/v1/reshape", "/v1/morph", "/v1/invert")
 
 
 def add_specification(app: FastAPI, catalogue: Catalogue, keyed: bool) -> None:
@@ -36,7 +36,8 @@ def _require_key(document: dict[str, Any]) -> None:
 
 def _name_models(document: dict[str, Any], catalogue: Catalogue) -> None:
     with_controls = [model for model in catalogue if model.layers]
-    served = {"/v1/generate": list(catalogue)} | dict.fromkeys(NEED_LATENT_CONTROLS, with_controls)
+    served = {path: list(catalogue) for path in ("/v1/generate", "/v1/kit")}
+    served |= dict.fromkeys(NEED_LATENT_CONTROLS, with_controls)
     for path, models in served.items():
         for body in document["paths"][path]["post"]["requestBody"]["content"].values():
             if models:

@@ -1,22 +1,41 @@
-"""The routes that start from a sound: vary, morph and invert."""
+"""The routes that start from a sound: vary, reshape, morph and invert, and kits."""
 
 import asyncio
 from dataclasses import replace
+from pathlib import PurePath
 
 from fastapi import APIRouter, Request, Response
 
-from kickdist.errors import unknown
-from kickdist.export.names import numbered
+from kickdist.errors import known
+from kickdist.export.kit import Recorder
+from kickdist.export.kit import requests as kit_requests
+from kickdist.export.names import numbered, plain
+from kickdist.export.samplers import kit_files
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
+from kickdist.inference.request import Request as SoundRequest
 from kickdist.synth import ControlValues
+from serve import worker
 from serve.backend import Refusal, Upload, blaming
 from serve.web.bodies import check_controls, checked_request, first_request, order_body, read_order
-from serve.web.delivery import DELIVERED, PACKED, deliver
-from serve.web.schemas import REFUSALS, Inversion, Morph, Point, Source, Variation, problems
+from serve.web.delivery import DELIVERED, PACKED, answer, attachment, deliver, described, zipped
+from serve.web.schemas import (
+    REFUSALS,
+    Inversion,
+    KitOrder,
+    KitPad,
+    Morph,
+    Order,
+    Point,
+    Reshaping,
+    Source,
+    Variation,
+    problems,
+)
 from serve.web.service import Admitted, Service
 
 router = APIRouter(prefix="/v1", responses=problems(401, 403) | REFUSALS)
+KIT = described("A zip with the samples, an SFZ instrument and a Hydrogen drumkit.", ["application/zip"], {})
 
 
 @router.post("/vary", response_class=Response, responses=DELIVERED, openapi_extra=order_body(Variation))
@@ -33,14 +52,50 @@ async def vary(request: Request, service: Admitted) -> Response:
     return await deliver(service, model, dict(zip(names, requests, strict=True)), order.bits)
 
 
+@router.post("/reshape", response_class=Response, responses=DELIVERED, openapi_extra=order_body(Reshaping))
+async def reshape(request: Request, service: Admitted) -> Response:
+    """Changed copies of a recording, as `kickdist reshape` makes them."""
+    order = await read_order(request, Reshaping)
+    model = _model(service, order.model)
+    first = first_request(model, Order(**order.model_dump(include={"seed", "count", "note", "controls"})))
+    requests = list(replace(first, amount=order.amount).series(order.count))
+    with service.inverting():
+        sounds = await service.backend.run(
+            model, "source", worker.reshape, order.source, requests, order.bits
+        )
+    names = [numbered(f"reshaped-{PurePath(order.source.name).stem}", each.seed) for each in requests]
+    return await answer(service, model, dict(zip(names, requests, strict=True)), sounds)
+
+
+@router.post("/kit", response_class=Response, responses=KIT, openapi_extra=order_body(KitOrder))
+async def kit(request: Request, service: Admitted) -> Response:
+    """A playable kit, as `kickdist kit` writes it."""
+    order = await read_order(request, KitOrder)
+    with blaming("model"):
+        model = service.catalogue.get(order.model)
+    first = first_request(model, Order(**order.model_dump(include={"seed", "note", "controls"})))
+    record = Recorder(order.velocity_layers, order.round_robins, order.bits, order.rate).pad
+    with service.inverting():
+        planned = [_pad(service, model, f"pads.{index}", pad) for index, pad in enumerate(order.pads or ())]
+        if not planned:
+            requests = await service.backend.run(model, "model", kit_requests, first, order.bass)
+            planned = [(model, each, None) for each in requests]
+        pads = [await service.backend.run(maker, "model", record, *rest) for maker, *rest in planned]
+    name = plain(order.name or f"{model.name}-{first.seed}")
+    with blaming("bass"):
+        content = await asyncio.to_thread(lambda: zipped(kit_files(name, pads, order.bass)))
+    return Response(content, 200, {"Content-Disposition": attachment(f"{name}.zip")}, "application/zip")
+
+
 @router.post("/morph", response_class=Response, responses=PACKED, openapi_extra=order_body(Morph))
 async def morph(request: Request, service: Admitted) -> Response:
     """Sounds that go from one source to another, as `kickdist morph` makes them."""
     order = await read_order(request, Morph)
     model = _model(service, order.model)
     shared = checked_request(model, order, _beside_code(model, "start", order.start))
-    if strangers := [layer for layer in order.layers or () if layer not in model.layers]:
-        raise Refusal(422, f"layers: {unknown('layer', strangers[0], model.layers)}", "layers")
+    with blaming("layers"):
+        for layer in order.layers or ():
+            known("layer", layer, model.layers)
     start, end = await _points(service, model, start=order.start, end=order.end)
     named = {
         numbered(f"{model.name}-morph", step, digits=2): replace(shared, source=point)
@@ -62,9 +117,18 @@ def _model(service: Service, name: str | None) -> Model:
     with blaming("model"):
         model = service.catalogue.get(name)
     if not model.layers:
-        message = f"The model {model.name} has no latent controls, so it cannot vary, morph or invert."
+        message = (
+            f"The model {model.name} has no latent controls, so it cannot vary, reshape, morph or invert."
+        )
         raise Refusal(422, message, "model")
     return model
+
+
+def _pad(service: Service, model: Model, field: str, pad: KitPad) -> tuple[Model, SoundRequest, str | None]:
+    with blaming(f"{field}.model"):
+        model = service.catalogue.get(pad.model or model.name)
+    with blaming(f"{field}.note"):
+        return model, replace(_request(model, field, pad), note=pad.note), pad.name
 
 
 def _beside_code(model: Model, field: str, source: Source | Upload) -> ControlValues:
@@ -92,6 +156,10 @@ async def _points(service: Service, model: Model, **sources: Source | Upload) ->
 
 
 def _locate(model: Model, field: str, source: Source) -> Latent:
+    return model.locate(_request(model, field, source))
+
+
+def _request(model: Model, field: str, source: Source) -> SoundRequest:
     if source.code is None and source.seed is None:
         raise Refusal(422, f"{field} needs a code or a seed.", field)
     if source.amount and (source.code is None or source.seed is None):
@@ -99,5 +167,4 @@ def _locate(model: Model, field: str, source: Source) -> Latent:
     check_controls(model, source.controls, f"{field}.controls")
     with blaming(f"{field}.code"):
         point = None if source.code is None else model.decode(source.code)
-    request = model.request(source.seed or 0, controls=source.controls, source=point, amount=source.amount)
-    return model.locate(request)
+    return model.request(source.seed or 0, controls=source.controls, source=point, amount=source.amount)

@@ -53,7 +53,7 @@ def hosted(study):
     @contextmanager
     def hosted(port=0):
         with Server(Study.open(study.folder), "127.0.0.1", port) as server:
-            thread = threading.Thread(target=server.serve_forever, args=(0.02,))
+            thread = threading.Thread(target=server.serve_forever)
             thread.start()
             try:
                 yield server

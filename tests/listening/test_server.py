@@ -15,7 +15,7 @@ def call(server, path, body=None, **headers):
     method, content = ("GET", None) if body is None else ("POST", json.dumps(body))
     connection.request(method, path, content, {"Content-Type": "application/json"} | headers)
     with connection.getresponse() as response:
-        kept = {name: value for name, value in response.getheaders() if name != "Date"}
+        kept = {name: value for name, value in response.getheaders() if name.lower() != "date"}
         return SimpleNamespace(status=response.status, headers=kept, body=response.read())
 
 

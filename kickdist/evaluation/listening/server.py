@@ -1,20 +1,19 @@
-"""The test's page and its few routes, on the standard library's HTTP server. It never serves the report."""
+"""The test's page and its few routes. It never serves the report."""
 
-import ipaddress
-import json
 import logging
-import socket
-import sys
+import re
 from contextlib import suppress
-from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 from pathlib import Path
-from socketserver import ThreadingTCPServer
-from typing import TypeVar
-from urllib.parse import urlsplit
+from typing import Self
 
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from pydantic import Field, ValidationError
+from pydantic import Field
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from kickdist.config import Settings
 from kickdist.errors import KickdistError
@@ -22,13 +21,14 @@ from kickdist.evaluation.listening.design import Side
 from kickdist.evaluation.listening.sessions import BadRequest, NotFound, Progress, Sessions
 from kickdist.evaluation.listening.study import Answer, Study
 from kickdist.files import exclusive
+from kickdist.hosting import TooLarge, is_loopback, limited, listen, url_of
 from kickdist.reports import page
 
 log = logging.getLogger(__name__)
 
 TEMPLATES = Path(__file__).parent / "templates"
 MAX_NAME, MAX_COMMENT = 80, 4000  # characters
-MAX_BODY_BYTES = 2**16
+MAX_BODY_BYTES, ARRIVAL_SECONDS = 2**16, 30
 JSON, WAV = "application/json", "audio/wav"
 HEADERS = {
     "Cache-Control": "no-store",
@@ -54,9 +54,6 @@ class Questionnaire(Settings):
     changed_mind: bool | None = None
 
 
-Body = TypeVar("Body", bound=Settings)
-
-
 def host_study(study: Study, host: str, port: int) -> None:
     """Until Ctrl-C."""
     with exclusive(study.folder), Server(study, host, port) as server, suppress(KeyboardInterrupt):
@@ -66,101 +63,93 @@ def host_study(study: Study, host: str, port: int) -> None:
         server.serve_forever()
 
 
-class Server(ThreadingTCPServer):
-    daemon_threads = True
-    allow_reuse_address = sys.platform != "win32"  # where it would let two servers share a port
-    request_queue_size = 64
-
+class Server:
     def __init__(self, study: Study, host: str, port: int) -> None:
-        self.sessions = Sessions(study)
-        self.page = _page(study)
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self._app, self._listener = _routes(study), listen(host, port)
+        self.server_address, self.url = self._listener.getsockname()[:2], url_of(self._listener)
+        self.is_local = is_loopback(self.server_address[0])
+        options = uvicorn.Config(
+            self._guarded,
+            interface="asgi3",
+            lifespan="off",
+            log_config=None,
+            ws="none",
+            headers=list(HEADERS.items()),
+            timeout_graceful_shutdown=1,
+        )
+        self._uvicorn = uvicorn.Server(options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._listener.close()
+
+    def serve_forever(self) -> None:
+        self._uvicorn.run([self._listener])
+
+    def shutdown(self) -> None:
+        self._uvicorn.should_exit = True
+
+    async def _guarded(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers, app = Request(scope).headers, self._app
+        # A site that points its own name at this machine must not reach a test that is meant to be local.
+        if self.is_local and not is_loopback(re.sub(r"^\[|\]?(:\d+)?$", "", headers.get("host", ""))):
+            app = _refusal(400, f"Open this test as {self.url}.")
+        elif scope["method"] == "POST" and not headers.get("content-type", "").startswith(JSON):
+            app = _refusal(400, f"A request needs the Content-Type {JSON}.")  # which no form can send
         try:
-            super().__init__((host, port), Handler)
-        except OSError as error:
-            raise KickdistError(
-                f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
-            ) from error
-        address, port = self.socket.getsockname()[:2]
-        self.is_local = _is_loopback(address)
-        self.url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
-
-    def handle_error(self, request: object, client_address: object) -> None:
-        if not isinstance(sys.exception(), OSError):  # A browser that leaves is no fault.
-            log.exception("A request failed: %r", sys.exception())
+            receive = limited(receive, headers.get("content-length"), MAX_BODY_BYTES, ARRIVAL_SECONDS)
+        except TooLarge:
+            app = _refusal(400, f"A request may have at most {MAX_BODY_BYTES} bytes.")
+        await app(scope, receive, send)
 
 
-class Handler(BaseHTTPRequestHandler):
-    server: Server
-    timeout = 30
+def _routes(study: Study) -> ASGIApp:
+    app, sessions, html = FastAPI(openapi_url=None), Sessions(study), _page(study)
+    app.get("/")(lambda: HTMLResponse(html))
+    app.get("/level")(lambda: Response(sessions.level_sound(), media_type=WAV))
+    app.get("/listeners/{token}")(sessions.progress)
 
-    def do_GET(self) -> None:
-        try:
-            self._check_host()
-            status, (kind, content) = HTTPStatus.OK, self._route()
-        except BadRequest as error:
-            status = HTTPStatus.NOT_FOUND if isinstance(error, NotFound) else HTTPStatus.BAD_REQUEST
-            kind, content = _json({"error": str(error)})
-        except KickdistError as error:  # It may name a file, and so a condition.
-            log.error("%s", error)
-            status = HTTPStatus.INTERNAL_SERVER_ERROR
-            kind, content = _json({"error": "The test has a fault. Tell the person who runs it."})
-        self.send_response(status)
-        for name, value in (HEADERS | {"Content-Type": kind, "Content-Length": str(len(content))}).items():
-            self.send_header(name, value)
-        self.end_headers()
-        self.wfile.write(content)
+    @app.post("/listeners")
+    def start(form: Registration) -> Progress:
+        return sessions.start(form.name.strip())
 
-    do_POST = do_GET
+    @app.get("/listeners/{token}/pairs/{pair:int}/{role}")
+    def sound(token: str, pair: int, role: str) -> Response:
+        return Response(sessions.sound(token, pair, role), media_type=WAV)
 
-    def log_message(self, format: str, *args: object) -> None:
-        """Requests are not logged."""
+    @app.post("/listeners/{token}/answers")
+    def answer(token: str, form: TrialResponse) -> Progress:
+        return sessions.answer(token, form.pair, Answer(choice=form.choice, seconds=round(form.seconds, 1)))
 
-    def _route(self) -> tuple[str, bytes]:
-        sessions = self.server.sessions
-        match self.command, self.path.partition("?")[0].split("/")[1:]:
-            case "GET", [""]:
-                return "text/html; charset=utf-8", self.server.page
-            case "GET", ["level"]:
-                return WAV, sessions.level_sound()
-            case "POST", ["listeners"]:
-                return _json(sessions.start(self._body(Registration).name.strip()))
-            case "GET", ["listeners", token]:
-                return _json(sessions.progress(token))
-            case "GET", ["listeners", token, "pairs", pair, role] if _is_count(pair):
-                return WAV, sessions.sound(token, int(pair), role)
-            case "POST", ["listeners", token, "answers"]:
-                response = self._body(TrialResponse)
-                answer = Answer(choice=response.choice, seconds=round(response.seconds, 1))
-                return _json(sessions.answer(token, response.pair, answer))
-            case "POST", ["listeners", token, "comment"]:
-                form = self._body(Questionnaire)
-                return _json(
-                    sessions.debrief(token, form.text.strip(), form.noticed_repeats, form.changed_mind)
-                )
-        raise NotFound("There is no such page.")
+    @app.post("/listeners/{token}/comment")
+    def debrief(token: str, form: Questionnaire) -> Progress:
+        return sessions.debrief(token, form.text.strip(), form.noticed_repeats, form.changed_mind)
 
-    def _check_host(self) -> None:
-        """A site that points its own name at this machine must not reach a test that is meant to be local."""
-        try:
-            name = urlsplit(f"//{self.headers.get('Host', '')}").hostname
-        except ValueError:
-            name = None
-        if self.server.is_local and not _is_loopback(name or ""):
-            raise BadRequest(f"Open this test as {self.server.url}.")
+    for kind in (BadRequest, KickdistError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _explained)
+    return app
 
-    def _body(self, kind: type[Body]) -> Body:
-        length = self.headers.get("Content-Length", "")
-        if not _is_count(length) or int(length) > MAX_BODY_BYTES:
-            raise BadRequest(f"A request needs a Content-Length of at most {MAX_BODY_BYTES}.")
-        content = self.rfile.read(int(length))
-        if self.headers.get_content_type() != JSON:  # which a form on another site cannot send
-            raise BadRequest(f"A request needs the Content-Type {JSON}.")
-        try:
-            return kind.model_validate_json(content)
-        except ValidationError as error:
-            problem = error.errors()[0]
-            raise BadRequest(f"{'.'.join(map(str, problem['loc'])) or 'body'}: {problem['msg']}.") from error
+
+def _explained(_: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        problem = error.errors()[0]
+        return _refusal(400, f"{'.'.join(map(str, problem['loc'][1:])) or 'body'}: {problem['msg']}.")
+    if isinstance(error, HTTPException):
+        return (
+            _refusal(400, error.detail)
+            if error.status_code == 400
+            else _refusal(404, "There is no such page.")
+        )
+    if isinstance(error, BadRequest):
+        return _refusal(404 if isinstance(error, NotFound) else 400, str(error))
+    log.error("%s", error)  # It may name a file, and so a condition.
+    return _refusal(500, "The test has a fault. Tell the person who runs it.")
+
+
+def _refusal(status: int, message: str) -> Response:
+    return JSONResponse({"error": message}, status)
 
 
 def _page(study: Study) -> bytes:
@@ -174,18 +163,3 @@ def _page(study: Study) -> bytes:
         max_comment=MAX_COMMENT,
     )
     return text.encode(errors="replace")
-
-
-def _json(content: Progress) -> tuple[str, bytes]:
-    return JSON, json.dumps(content).encode()
-
-
-def _is_count(text: str) -> bool:
-    return text.isdecimal() and len(text) < 10
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
