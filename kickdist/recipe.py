@@ -6,15 +6,17 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from kickdist.config import Config
-from kickdist.data.corpus import Corpus
 from kickdist.synth import Synth
+
+if TYPE_CHECKING:
+    from kickdist.data.corpus import Corpus
 
 Metrics = dict[str, Tensor]
 """Scalars to log. They stay on the device until the loop reports them."""
@@ -159,7 +161,7 @@ class Recipe(ABC):
         """A new optimiser for network `name`. The loop scales its learning rate by the schedule."""
 
     @abstractmethod
-    def prepare(self, corpus: Corpus) -> None:
+    def prepare(self, corpus: "Corpus") -> None:
         """Take the training sounds. Called after the networks reach their device, at every (re)start."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from kickdist.audio import RATE, Audio
 
@@ -40,7 +40,7 @@ def biquad(hz: float, numerator: list[float], denominator: list[float], rate: fl
 
 @lru_cache(maxsize=1024)
 def _butterworth(kind: str, hz: float, order: int, rate: float) -> np.ndarray:
-    return signal.butter(order, hz, kind, fs=rate, output="sos")
+    return scipy.signal.butter(order, hz, kind, fs=rate, output="sos")
 
 
 def apply_sections(sections: np.ndarray, audio: Audio) -> Audio:
@@ -49,6 +49,6 @@ def apply_sections(sections: np.ndarray, audio: Audio) -> Audio:
         return audio
     traced = audio.astype(np.float64)
     traced[..., ::2] += _TRACE
-    filtered = signal.sosfilt(sections, traced)
+    filtered = scipy.signal.sosfilt(sections, traced)
     filtered[np.abs(filtered) < _FLOOR] = 0
     return filtered.astype(np.float32) if audio.dtype == np.float32 else filtered

@@ -1,8 +1,8 @@
 """Short-time spectra and filter banks, along the last axis. `kickdist.nn.spectra` has the STFT in torch."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from kickdist.audio import Audio
 
@@ -14,7 +14,7 @@ def frames(audio: Audio, size: int, hop: int) -> Audio:
 
 def stft(audio: Audio, window: Audio, hop: int, size: int | None = None) -> np.ndarray:
     """Complex [..., frames, bins]. A `size` above the window's interpolates the spectrum."""
-    return fft.rfft(frames(audio, len(window), hop) * window, size)
+    return scipy.fft.rfft(frames(audio, len(window), hop) * window, size)
 
 
 def power_spectrogram(audio: Audio, window: Audio, hop: int) -> np.ndarray:

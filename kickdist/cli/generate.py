@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from kickdist.cli.console import progress
+from kickdist.cli.console import importing, progress
 from kickdist.errors import KickdistError
 from kickdist.inference import NEWEST_KICK, NEWEST_KIT
 
@@ -57,9 +57,10 @@ def generate(
     model_flag: OtherModel = None,
 ) -> None:
     """Write new sounds as WAV files, ready for a sampler."""
-    from kickdist.export.writing import export
-    from kickdist.inference.loading import load
-    from kickdist.inference.request import random_seed
+    with importing():
+        from kickdist.export.writing import export
+        from kickdist.inference.loading import load
+        from kickdist.inference.request import random_seed
 
     controls = _assignments(control)
     seed = random_seed() if seed is None else seed

@@ -60,7 +60,7 @@ class Critic(nn.Module):
         self.score = Dense(width, 1 + classes)  # one score for all classes, and a correction for each
         self.outline = Dense(settings.outline_size, width) if settings.outline_size else None
         self.flicker = FlickerNet(width) if features.fine else None
-        self.flicker_columns = slice(features.levels - len(features.hz.get("flicker", ())), features.levels)
+        self.flicker_columns = features.columns("flicker") if features.fine else None
 
     def forward(
         self, features: Tensor, labels: Tensor, stage: int, alpha: float, outlines: Tensor | None = None

@@ -10,17 +10,21 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import RATE
+from kickdist.ddsp.instrument import Patch, SparseRenderer, noise_table
 from kickdist.ddsp.layout import (
     AIR_BANDS,
     AIR_HOP,
     BAND_CENTRES_HZ,
     DECIMATION,
+    NOISE_CENTRES_HZ,
     Layout,
     band_gains,
 )
 from kickdist.ddsp.texture_meters import RingMeter, measure_grain
 from kickdist.nn.layers import ConstantBuffers
 
+HEARD_AS_AIR = slice(-AIR_BANDS - 1, None)
+"""The air's bands, and the one below, which overlaps the first of them."""
 LOW_PASS = signal.firwin(24 * DECIMATION + 1, 1 / DECIMATION, window=("kaiser", 9))
 """The filter that comes before decimation."""
 
@@ -32,6 +36,46 @@ class DecimatedRender:
     air_power: Tensor  # [batch, AIR_BANDS, span / AIR_HOP]; counts only after the attack
     ring: Tensor | None = None  # as in a patch
     grain: Tensor | None = None
+
+
+class DecimatedRenderer(ConstantBuffers):
+    """Renders patches for training: a sixth of the samples, and no air noise after the attack."""
+
+    attack_noise: Tensor
+    body_noise: Tensor
+    band_overlap: Tensor
+
+    def __init__(self, layout: Layout) -> None:
+        noise = noise_table(layout.span)
+        gains = band_gains(np.linspace(0, RATE / 2, 4096), NOISE_CENTRES_HZ[HEARD_AS_AIR]) ** 2
+        super().__init__(
+            attack_noise=noise,
+            body_noise=noise[:-AIR_BANDS, ::DECIMATION],
+            band_overlap=gains[1:] @ gains.T / gains.sum(1),  # share of band j's power that band i measures
+        )
+        self.attack = SparseRenderer(layout, np.arange(layout.attack))
+        self.body = SparseRenderer(layout, np.arange(0, layout.span, DECIMATION))
+        self.air = SparseRenderer(layout, np.arange(0, layout.span, AIR_HOP))
+
+    def forward(self, patch: Patch, noise_offset: int) -> DecimatedRender:
+        start = noise_offset // DECIMATION
+        noise = self.attack_noise[:, start * DECIMATION :][:, : self.attack.curve.shape[1]]
+        body_noise = self.body_noise[:, start:][:, : self.body.curve.shape[1]]
+        rumble, air = patch.noise[:, :-AIR_BANDS], patch.noise[:, -AIR_BANDS:]
+        first_rumble = self.attack.shape(rumble, noise[:-AIR_BANDS])
+        first_air = self.attack.shape(air, noise[-AIR_BANDS:])
+        body = self.body.play(patch, self.body.shape(rumble, body_noise))
+        gate, air_level = patch.gate @ self.air.curve, patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve
+        air_power = self.band_overlap @ (air_level * gate[:, None]).square()
+        if not (texture := patch.texture):
+            return DecimatedRender(
+                self.attack.play(patch, first_rumble + patch.click, first_air), body, air_power
+            )
+        first_rumble, first_air = first_rumble * texture.envelope[:, 0], first_air * texture.envelope[:, 1]
+        attack = self.attack.play(patch, first_rumble + patch.click, first_air)
+        # Limited noise has about the power 1 / (1 / its own + 1 / the threshold's).
+        squeeze = 1 / (1 + air_level[:, 1:].square().sum(1) * texture.limiting.square())
+        return DecimatedRender(attack, body, air_power * squeeze[:, None], texture.ring, texture.grain)
 
 
 class Analyser(ConstantBuffers):

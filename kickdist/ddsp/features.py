@@ -114,6 +114,10 @@ class CriticFeatures(ConstantBuffers):
         self.levels = self.size - len(self.hz["waveform"])
         """The first so many figures are levels of some kind."""
 
+    def columns(self, group: str) -> slice:
+        start = sum(len(self.hz[name]) for name in list(self.hz)[: list(self.hz).index(group)])
+        return slice(start, start + len(self.hz[group]))
+
     def forward(self, render: DecimatedRender) -> Tensor:
         start = render.attack @ self.attack_to_body
         body = render.body * self.body_window + functional.pad(

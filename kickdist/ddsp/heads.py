@@ -8,14 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from scipy.interpolate import BSpline
 from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.layout import (
     Layout,
+    fade,
 )
+from kickdist.ddsp.splines import Splines
 from kickdist.nn.layers import ConstantBuffers, Dense, row_by_row
 
 HEAD_GAIN = 0.3
@@ -166,13 +167,9 @@ class Tones(ConstantBuffers):
 
 def _attack_splines(layout: Layout, points: int, spacing: float, degree: int) -> np.ndarray:
     """[points, attack] B-splines that fade out with the attack. Knots lie at a power of even steps."""
-    knots = np.linspace(0, 1, points - degree + 1) ** spacing * (layout.attack - points) + np.linspace(
-        0, points, points - degree + 1
-    )
-    samples = np.arange(layout.attack)
-    return BSpline(np.pad(knots, degree, mode="edge"), np.eye(points), degree)(
-        samples
-    ).T * layout.attack_window(samples)
+    even, samples = np.linspace(0, 1, points - degree + 1), np.arange(layout.attack)
+    knots = even**spacing * (layout.attack - points) + even * points
+    return Splines(knots, degree)(samples) * layout.attack_window(samples)
 
 
 class Impulse(ConstantBuffers):
@@ -185,13 +182,15 @@ class Impulse(ConstantBuffers):
 
     def __init__(self, width: int, layout: Layout) -> None:
         splines = _attack_splines(layout, self.POINTS, spacing=4, degree=3)
-        super().__init__(splines=splines, fall=splines.argmax(1) / RATE / 0.005)
+        super().__init__(splines=splines, fall=splines.argmax(1) / RATE / 0.006)
         self.waveform = Dense(width, self.POINTS)
         self.envelope = Dense(width, 2, HEAD_GAIN)
 
     def forward(self, hidden: Tensor) -> Tensor:
-        level, speed = bounded(self.envelope(hidden), 6).split(1, dim=1)
-        points = self.waveform(hidden) * (level - 2.5 - speed.exp() * self.fall).clamp(SILENT).exp()
+        # It is bounded and dies within milliseconds, or it would take over the body's first 46 ms.
+        level, speed = bounded(self.envelope(hidden), 4).split(1, dim=1)
+        fall = (1 + speed.exp()) * self.fall
+        points = bounded(self.waveform(hidden), 2) * (level - 3 - fall).clamp(SILENT).exp()
         return (torch.mm if self.training else row_by_row)(points, self.splines)
 
 
@@ -203,7 +202,8 @@ class FineEnvelope(ConstantBuffers):
     POINTS = 56
 
     def __init__(self, width: int, layout: Layout) -> None:
-        super().__init__(splines=_attack_splines(layout, self.POINTS, spacing=1.4, degree=1))
+        taper = fade(np.arange(layout.attack), layout.attack, layout.attack // 2)  # so that it leaves no step
+        super().__init__(splines=_attack_splines(layout, self.POINTS, spacing=1.4, degree=1) * taper)
         self.common, self.difference = (
             Dense(width, self.POINTS, HEAD_GAIN),
             Dense(width, self.POINTS, HEAD_GAIN / 2),
@@ -211,7 +211,7 @@ class FineEnvelope(ConstantBuffers):
 
     def forward(self, hidden: Tensor) -> Tensor:
         common, difference = self.common(hidden), self.difference(hidden)
-        points = bounded(torch.stack([common - difference, common + difference], 1), 5).flatten(0, 1)
+        points = bounded(torch.stack([common - difference, common + difference], 1), 3.5).flatten(0, 1)
         return (torch.mm if self.training else row_by_row)(points, self.splines).unflatten(0, (-1, 2))
 
 

@@ -6,7 +6,6 @@ Every part is a function of continuous time, so training can evaluate it at few 
 (`DecimatedRenderer`) and generation at all of them (`Instrument`).
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,12 +17,9 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.banded import Banded
-from kickdist.ddsp.decimated import DecimatedRender
 from kickdist.ddsp.layout import (
     AIR_BANDS,
-    AIR_HOP,
     BLOCK,
-    DECIMATION,
     NOISE_CENTRES_HZ,
     RING_BANDS,
     Layout,
@@ -36,8 +32,6 @@ NOISE_OFFSETS = 32768
 """Places in the noise table at which a sound may start."""
 STRETCHES = 4
 INAUDIBLE = 1e-4
-HEARD_AS_AIR = slice(-AIR_BANDS - 1, None)
-"""The air's bands, and the one below, which overlaps the first of them."""
 
 
 @dataclass(frozen=True)
@@ -81,9 +75,9 @@ def _splines(layout: Layout, samples: np.ndarray) -> dict[str, np.ndarray]:
     """[points, samples] tables that turn control points into a level, a tone's angle and a noise's level."""
     seconds, curve = samples / RATE, layout.tone_curve
     return {
-        "curve": curve(seconds).T,
-        "angle": 2 * np.pi * curve.antiderivative()(seconds).T,
-        "noise_curve": layout.noise_curve(seconds).T,
+        "curve": curve(seconds),
+        "angle": 2 * np.pi * curve.integral(seconds),
+        "noise_curve": layout.noise_curve(seconds),
     }
 
 
@@ -171,8 +165,8 @@ class Instrument(ConstantBuffers):
 
     def _noise(self, offset: int, samples: int) -> Tensor:
         """The table is one period, so it can be read round its end."""
-        periods = math.ceil((offset + samples) / self.noise.shape[1])
-        return (self.noise.repeat(1, periods) if periods > 1 else self.noise)[:, offset : offset + samples]
+        first = self.noise[:, offset : offset + samples]
+        return torch.cat([first, self._noise(0, rest)], 1) if (rest := samples - first.shape[1]) else first
 
     @torch.no_grad()
     def _audible_blocks(self, patch: Patch, row: int) -> int:
@@ -184,43 +178,3 @@ class Instrument(ConstantBuffers):
         bound = mix * (patch.gate[row] @ curve)
         peak = torch.maximum(bound[attack:].max(), bound.max() / 10).minimum(1 / patch.drive[row, 0])
         return max(int(((bound > INAUDIBLE * peak).cumsum(0)).argmax()) + 1, attack)
-
-
-class DecimatedRenderer(ConstantBuffers):
-    """Renders patches for training: a sixth of the samples, and no air noise after the attack."""
-
-    attack_noise: Tensor
-    body_noise: Tensor
-    band_overlap: Tensor
-
-    def __init__(self, layout: Layout) -> None:
-        noise = noise_table(layout.span)
-        gains = band_gains(np.linspace(0, RATE / 2, 4096), NOISE_CENTRES_HZ[HEARD_AS_AIR]) ** 2
-        super().__init__(
-            attack_noise=noise,
-            body_noise=noise[:-AIR_BANDS, ::DECIMATION],
-            band_overlap=gains[1:] @ gains.T / gains.sum(1),  # share of band j's power that band i measures
-        )
-        self.attack = SparseRenderer(layout, np.arange(layout.attack))
-        self.body = SparseRenderer(layout, np.arange(0, layout.span, DECIMATION))
-        self.air = SparseRenderer(layout, np.arange(0, layout.span, AIR_HOP))
-
-    def forward(self, patch: Patch, noise_offset: int) -> DecimatedRender:
-        start = noise_offset // DECIMATION
-        noise = self.attack_noise[:, start * DECIMATION :][:, : self.attack.curve.shape[1]]
-        body_noise = self.body_noise[:, start:][:, : self.body.curve.shape[1]]
-        rumble, air = patch.noise[:, :-AIR_BANDS], patch.noise[:, -AIR_BANDS:]
-        first_rumble = self.attack.shape(rumble, noise[:-AIR_BANDS])
-        first_air = self.attack.shape(air, noise[-AIR_BANDS:])
-        body = self.body.play(patch, self.body.shape(rumble, body_noise))
-        gate, air_level = patch.gate @ self.air.curve, patch.noise[:, HEARD_AS_AIR] @ self.air.noise_curve
-        air_power = self.band_overlap @ (air_level * gate[:, None]).square()
-        if not (texture := patch.texture):
-            return DecimatedRender(
-                self.attack.play(patch, first_rumble + patch.click, first_air), body, air_power
-            )
-        first_rumble, first_air = first_rumble * texture.envelope[:, 0], first_air * texture.envelope[:, 1]
-        attack = self.attack.play(patch, first_rumble + patch.click, first_air)
-        # Limited noise has about the power 1 / (1 / its own + 1 / the threshold's).
-        squeeze = 1 / (1 + air_level[:, 1:].square().sum(1) * texture.limiting.square())
-        return DecimatedRender(attack, body, air_power * squeeze[:, None], texture.ring, texture.grain)

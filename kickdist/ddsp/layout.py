@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from kickdist.audio import LENGTH, RATE
+from kickdist.ddsp.splines import Splines
 
 SECONDS = LENGTH / RATE
 DECIMATION = 8
@@ -58,21 +58,21 @@ class Layout:
         return self.span / LENGTH
 
     @property
-    def tone_curve(self) -> BSpline:
+    def tone_curve(self) -> Splines:
         return self._splines(37)
 
     @property
-    def noise_curve(self) -> BSpline:
+    def noise_curve(self) -> Splines:
         return self._splines(17)
 
-    def _splines(self, pieces: int) -> BSpline:
+    def _splines(self, pieces: int) -> Splines:
         """Cubic B-splines over seconds, dense at the attack and sparse in the tail.
 
         Their weighted sum is so smooth that a curve adds no sound of its own.
         """
         pieces = round(pieces * self.stretch ** (1 / KNOT_SPACING))
         knots = np.linspace(0, 1, pieces + 1) ** KNOT_SPACING * (self.span / RATE)
-        return BSpline(np.pad(knots, 3, mode="edge"), np.eye(pieces + 3), 3)
+        return Splines(knots)
 
     def frames(self, count: int) -> int:
         """Frames that start as short as `count` of them do at the default length."""
@@ -85,11 +85,6 @@ class Layout:
     def closing_window(self, samples: np.ndarray) -> np.ndarray:
         """Ends a sound that is still ringing, over two periods of a low kick."""
         return fade(samples, self.length, min(2048, self.length // 4))
-
-
-def point_seconds(curve: BSpline) -> np.ndarray:
-    """The time at which each control point acts most."""
-    return np.convolve(curve.t[1:-1], np.ones(3) / 3, "valid")
 
 
 def band_gains(hz: np.ndarray, centres_hz: np.ndarray) -> np.ndarray:

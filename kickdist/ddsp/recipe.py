@@ -13,8 +13,10 @@ from torch.nn import functional
 
 from kickdist.data.corpus import Corpus
 from kickdist.ddsp.critic import GROUP, Critic
+from kickdist.ddsp.decimated import DecimatedRenderer
 from kickdist.ddsp.features import CriticFeatures
-from kickdist.ddsp.instrument import NOISE_OFFSETS, DecimatedRenderer, Patch
+from kickdist.ddsp.guide import ToneGuide
+from kickdist.ddsp.instrument import NOISE_OFFSETS, Patch
 from kickdist.ddsp.layout import (
     STAGE_LIMITS_HZ,
     STAGES,
@@ -61,6 +63,7 @@ class FastRecipe(Recipe):
         )
         if synth.prior:
             synth.prior.resize(self.features.levels)
+        self.guide = ToneGuide(layout, self.features) if synth.prior and self.features.fine else None
         self.critic = Critic(config.model, self.features, len(classes))
         self.witness = MmdWitness(len(self.features.hz["levels"]), len(classes))
         self.networks = {"generator": self.generator, "critic": nn.ModuleList([self.critic, self.witness])}
@@ -72,8 +75,9 @@ class FastRecipe(Recipe):
         if len(corpus) < FEW_SOUNDS:
             log.info("With so few sounds, expect close relatives of them rather than new kinds.")
         device = self.synth.device
-        for module in (self.renderer, self.features, self.quality_loss):
-            module.to(device)
+        for module in (self.renderer, self.features, self.quality_loss, self.guide):
+            if module:
+                module.to(device)
         self.real = Variants(corpus, self.config, self.features.size)
         self.synth.classes.count(corpus.labels)
         objective, fine = self.objective, self.objective.fine_weight
@@ -121,9 +125,9 @@ class FastRecipe(Recipe):
         # Phases and levels 80 dB down need float32, so only the critic runs in mixed precision.
         with batch.full_precision():
             # Relative to the class's mean, so that a kick in place of a hat stands out from the first step.
-            real = batch.tensor(examples.features)
-            outlines = self._outlines(real, labels, batch)
-            real = (real - self.centres[labels]) * self.scale
+            measured = batch.tensor(examples.features)
+            outlines = self._outlines(measured, labels, batch)
+            real = (measured - self.centres[labels]) * self.scale
             patch = self._patch(step, batch, labels, outlines)
             render = self.renderer(patch, batch.shared_integer(NOISE_OFFSETS))
             fake = (self.features(render) - self.aims[labels]) * self.scale
@@ -134,6 +138,9 @@ class FastRecipe(Recipe):
                 gaps = (fake - real)[:, : self.features.levels].abs()
                 metrics["outline_loss"] = (gaps * (self.first_stage <= step.stage)).mean()
                 loss = loss + self.objective.outline_weight * metrics["outline_loss"]
+            if self.guide:
+                metrics["guide_loss"] = self.guide(patch, measured).mean()
+                loss = loss + self.objective.guide_weight * metrics["guide_loss"]
             fake, real = (each + FEATURE_NOISE * batch.normal(self.features.size) for each in (fake, real))
             if self._has_witness(step):
                 loss = loss - self.objective.variety_weight * self.witness(fake, labels).mean()

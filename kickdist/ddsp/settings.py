@@ -12,7 +12,7 @@ class FastSettings(Settings):
     """Units in each of the generator's layers."""
     depth: PositiveInt = 1
     """Residual blocks that each stage adds to the generator."""
-    partials: PositiveInt = 1
+    partials: int = Field(1, ge=1, le=256)
     """Tones besides the fundamental and its second harmonic."""
     texture: bool = False
     """Give the instrument ring, grain, a fine envelope, an impulsive click, a limiter and mutes."""
@@ -37,6 +37,8 @@ class ObjectiveSettings(Settings):
     """Weight of the witness, which draws the generator towards kinds of sound that it makes too rarely."""
     outline_weight: NonNegativeFloat = 0.0
     """Weight of the mean gap between a generated sound's levels and those of the sound that it outlines."""
+    guide_weight: NonNegativeFloat = 0.0
+    """Weight of the gap between the fundamental and that sound's low end, in pitch and envelope."""
     fine_weight: NonNegativeFloat = 0.0
     """How strongly the critic sees the fine structure of the attack, and the shape of the waveform."""
     spectral_weight: NonNegativeFloat = 0.6

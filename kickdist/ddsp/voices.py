@@ -26,7 +26,6 @@ from kickdist.ddsp.layout import (
     NOISE_CENTRES_HZ,
     RING_BANDS,
     Layout,
-    point_seconds,
     stage_weight,
 )
 from kickdist.ddsp.settings import FastSettings
@@ -48,7 +47,7 @@ class Voices(nn.Module):
     def __init__(self, settings: FastSettings, layout: Layout) -> None:
         super().__init__()
         width = settings.width
-        tone, noise = point_seconds(layout.tone_curve), point_seconds(layout.noise_curve)
+        tone, noise = layout.tone_curve.peaks(), layout.noise_curve.peaks()
         # The figures describe an untrained generator's sound: a plain, quiet-topped kick.
         # Sub-bass
         self.fundamental = Tones(width, [55.0], tone, octaves=3, start_db=0, decay_seconds=0.15)

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.resampling import resample, shift_pitch
@@ -46,7 +45,7 @@ def finish(audio: Audio, rate: int = RATE) -> Audio:
     sound = audio * fade - standing_offset * entry_and_fade
     # What DC remains belongs to the hit. Taking it out under the sound's own envelope hides the
     # correction and keeps a silent tail silent, where a high-pass would ring and a constant would stay.
-    envelope = ndimage.uniform_filter1d(np.abs(sound), round(ENVELOPE_SECONDS * rate)) * entry_and_fade
+    envelope = _moving_average(np.abs(sound), round(ENVELOPE_SECONDS * rate)) * entry_and_fade
     sound -= envelope * (sound.sum() / envelope.sum())
     return (sound * (PEAK / np.abs(sound).max())).astype(np.float32)
 
@@ -79,6 +78,12 @@ def tune(audio: Audio, target_hz: float) -> Audio | None:
         semitones -= error / 100
         shifted = fit_length(shift_pitch(audio, semitones), len(audio))
     return min(attempts, key=lambda attempt: attempt[0])[1] if attempts else None
+
+
+def _moving_average(values: np.ndarray, size: int) -> np.ndarray:
+    """As SciPy's `uniform_filter1d`, without the time that importing it takes."""
+    padded = np.pad(values, (size // 2, (size - 1) // 2), "symmetric")
+    return np.concatenate([padded[:size], padded[size:] - padded[:-size]]).cumsum()[size - 1 :] / size
 
 
 @lru_cache(maxsize=8)

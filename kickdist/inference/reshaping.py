@@ -10,8 +10,8 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import scipy
 import torch
-from scipy import fft
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.decoding import MAX_SECONDS, Recording, decode
@@ -63,8 +63,8 @@ def as_recording(source: object, rate: int = RATE) -> Recording:
 
 def bundled_for(recording: Recording) -> str:
     """The bundled model that knows this drum best."""
-    power = np.abs(fft.rfft(mono := mix(recording.channels))) ** 2
-    bass = power[fft.rfftfreq(len(mono), 1 / recording.rate) < BASS_HZ].sum()
+    power = np.abs(scipy.fft.rfft(mono := mix(recording.channels))) ** 2
+    bass = power[scipy.fft.rfftfreq(len(mono), 1 / recording.rate) < BASS_HZ].sum()
     return NEWEST_KICK if bass > power.sum() / 2 else NEWEST_KIT
 
 
@@ -126,15 +126,15 @@ class Reshaper:
     def _equalised(self, gains_db: np.ndarray) -> Audio:
         channels, rate = self.recording.channels, self.recording.rate
         frames = channels.shape[1]
-        size, seconds = fft.next_fast_len(frames + rate // 4, real=True), np.arange(frames) / rate
-        spectrum, changed = fft.rfft(channels, size), channels.copy()
+        size, seconds = scipy.fft.next_fast_len(frames + rate // 4, real=True), np.arange(frames) / rate
+        spectrum, changed = scipy.fft.rfft(channels, size), channels.copy()
         times = self._start + _frame_centres(self.model.length) / RATE
-        bands = _band_gains(fft.rfftfreq(size, 1 / rate), CENTRES_HZ)
+        bands = _band_gains(scipy.fft.rfftfreq(size, 1 / rate), CENTRES_HZ)
         for hz, band, gains in zip(CENTRES_HZ, bands, gains_db, strict=True):
             # The filters ring on both sides, so a change enters and leaves over a quarter of a cycle.
             entry = np.minimum(4 * hz * np.minimum(seconds - self._start, seconds[::-1]), 1).clip(0)
             change = (10 ** (np.interp(seconds, times, gains) / 20) - 1) * entry
-            changed += fft.irfft(spectrum * band, size)[:, :frames] * change
+            changed += scipy.fft.irfft(spectrum * band, size)[:, :frames] * change
         return changed
 
     def _transposed(self, channels: Audio, semitones: float) -> Audio:
@@ -173,8 +173,10 @@ def difference_db(before: Audio, after: Audio) -> np.ndarray:
 
 def _powers(sound: Audio, centres_hz: np.ndarray) -> np.ndarray:
     """[bands, frames], of the analytic signal, which does not ripple with a low tone."""
-    size = fft.next_fast_len(len(sound) + RATE // 4)
-    bands = fft.ifft(fft.rfft(sound, size) * _band_gains(fft.rfftfreq(size, 1 / RATE), centres_hz), size)
+    size = scipy.fft.next_fast_len(len(sound) + RATE // 4)
+    bands = scipy.fft.ifft(
+        scipy.fft.rfft(sound, size) * _band_gains(scipy.fft.rfftfreq(size, 1 / RATE), centres_hz), size
+    )
     edges = (np.linspace(0, 1, FRAMES + 1) ** 2 * len(sound)).astype(int)
     return 2 * np.add.reduceat(np.abs(bands[:, : len(sound)]) ** 2, edges[:-1], 1) / np.diff(edges)
 

@@ -8,7 +8,6 @@ from kickdist.inference.finishing import at_rate, finish, tune
 from kickdist.inference.request import Request
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
 from kickdist.metrics.notes import note_hz
-from kickdist.metrics.quality import quality
 
 INAUDIBLE_DB = -80.0
 """Artefacts below this level cost nothing."""
@@ -44,6 +43,8 @@ def select(request: Request, raw: Audio, seeds: Sequence[int] = ()) -> Sound:
 
 def flaws(audio: Audio) -> float:
     """Q plus a cost for audible tail noise and steady tones, which Q does not hear. Lower is better."""
+    from kickdist.metrics.quality import quality  # slow to import, and needed only for best-of
+
     excess_db = sum(max(0.0, level(audio) - INAUDIBLE_DB) for level in (tail_noise_db, steady_tone_db))
     return float(quality(audio, RATE).q + Q_PER_DB * excess_db)
 

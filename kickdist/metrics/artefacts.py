@@ -5,7 +5,7 @@ A long tail is judged by its worst span, so that silence after a fault does not 
 """
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.spectra import power_spectrogram
@@ -50,16 +50,18 @@ def _steady_tone_db(sound: Audio) -> float:
 
 def _tone_power(span: np.ndarray) -> float:
     lasting = np.median(span, 0)
-    surroundings = ndimage.median_filter(lasting, TONE_SURROUNDINGS, mode="mirror")
-    is_tone = (lasting > TONE_PROMINENCE * surroundings) & (lasting == ndimage.maximum_filter(lasting, 3))
-    tone_power = ndimage.convolve(lasting, np.ones(5))  # The window spreads a tone over five bins.
+    surroundings = scipy.ndimage.median_filter(lasting, TONE_SURROUNDINGS, mode="mirror")
+    is_tone = (lasting > TONE_PROMINENCE * surroundings) & (
+        lasting == scipy.ndimage.maximum_filter(lasting, 3)
+    )
+    tone_power = scipy.ndimage.convolve(lasting, np.ones(5))  # The window spreads a tone over five bins.
     return (tone_power * is_tone)[_bin(TONES_FROM_HZ) :].max()
 
 
 def _tail_spans(sound: Audio) -> list[np.ndarray]:
     """Power as [frames, bins] for each span, scaled so that a frame sums to its mean square."""
     tail = sound[min(TAIL_START, len(sound) // 2) :].astype(np.float64) / (np.abs(sound).max() or 1)
-    power = power_spectrogram(tail, signal.get_window("blackmanharris", WINDOW), WINDOW // 2)
+    power = power_spectrogram(tail, scipy.signal.get_window("blackmanharris", WINDOW), WINDOW // 2)
     return np.array_split(power, max(round(len(tail) / SPAN), 1))
 
 

@@ -11,7 +11,7 @@ Its parts are all in decibels or scaled to count like them, so that Euclidean di
 from functools import cache
 
 import numpy as np
-from scipy import fft, signal
+import scipy
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.spectra import power_spectrogram
@@ -102,9 +102,9 @@ def _analytic_body(sounds: Audio) -> np.ndarray:
     length = sounds.shape[1]
     size = length + length // 4  # The padding keeps the attack from wrapping into the tail.
     kept = size // BODY_DECIMATION
-    roll_off = signal.get_window(("tukey", 0.5), kept)[kept // 2 :].astype(np.float32)
-    lows = fft.rfft(sounds, size)[:, : kept // 2] * roll_off
-    return fft.ifft(lows, kept)[:, : length // BODY_DECIMATION] * (2 / BODY_DECIMATION)
+    roll_off = scipy.signal.get_window(("tukey", 0.5), kept)[kept // 2 :].astype(np.float32)
+    lows = scipy.fft.rfft(sounds, size)[:, : kept // 2] * roll_off
+    return scipy.fft.ifft(lows, kept)[:, : length // BODY_DECIMATION] * (2 / BODY_DECIMATION)
 
 
 def _levels(
@@ -112,7 +112,7 @@ def _levels(
 ) -> np.ndarray:
     """Level of each band at each time, from a spectrogram with windows of `size` samples."""
     hop = min(size // 2, round(rate * TIMES_MS[1] / 1000))
-    window = signal.get_window("blackmanharris", size).astype(np.float32)
+    window = scipy.signal.get_window("blackmanharris", size).astype(np.float32)
     power = power_spectrogram(np.pad(sounds, ((0, 0), (size // 2, 0))), window, hop)
     bands = power @ _triangles(power.shape[-1], rate / size, bands_hz)  # [n, frames, bands]
     return _decibels(_over_time(bands.swapaxes(1, 2), rate / hop, times_ms)).reshape(len(sounds), -1)

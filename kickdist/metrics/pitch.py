@@ -1,7 +1,9 @@
 """The settled pitch of a drum: the note that it rings at once its opening glide is over."""
 
+from functools import cache
+
 import numpy as np
-from scipy import fft, signal
+import scipy
 
 from kickdist.audio import RATE, Audio
 
@@ -15,6 +17,7 @@ ENDS_DB = (-36.0, -24.0)
 """A sound has ended once it stays this far below its peak. The second is for one that ends in noise."""
 SPECTRUM_SIZE = 2**18
 """Bins of 0.01 Hz: under a cent at the lowest pitch."""
+OVERSAMPLING = 16
 
 MIN_CYCLES = 1.5
 """With fewer in its tail, a sound is a thump without a note."""
@@ -33,7 +36,7 @@ def settled_pitch(audio: Audio) -> float | None:
 
     None if no frequency stands out there, as in noise or a click.
     """
-    lows = signal.resample_poly(audio.astype(np.float64), 1, DECIMATION)
+    lows = scipy.signal.resample_poly(audio.astype(np.float64), 1, DECIMATION, window=_low_pass())
     for end_db in ENDS_DB:
         audible = np.flatnonzero(np.abs(lows) > np.abs(audio).max() * 10 ** (end_db / 20))
         if len(audible) and (pitch := _clear_pitch(lows[(audible[0] + audible[-1]) // 2 : audible[-1]])):
@@ -46,18 +49,35 @@ def cents(hertz: float, reference_hz: float) -> float:
     return float(1200 * np.log2(hertz / reference_hz))
 
 
+@cache
+def _low_pass() -> np.ndarray:
+    """The one that `resample_poly` would design at each call."""
+    return scipy.signal.firwin(20 * DECIMATION + 1, 1 / DECIMATION, window=("kaiser", 5.0))
+
+
 def _clear_pitch(tail: np.ndarray) -> float | None:
     seconds = len(tail) / ANALYSIS_RATE
     if seconds < MIN_TAIL_SECONDS:
         return None
     window = np.hanning(len(tail))
-    size = max(SPECTRUM_SIZE, len(tail))
-    power = np.abs(fft.rfft((tail - np.average(tail, weights=window)) * window, size)) ** 2
-    hertz = fft.rfftfreq(size, 1 / ANALYSIS_RATE)
-    pitch = float(hertz[power.argmax()])
+    windowed = (tail - np.average(tail, weights=window)) * window
+    size = min(2 ** int(np.ceil(np.log2(OVERSAMPLING * len(tail)))), max(SPECTRUM_SIZE, len(tail)))
+    power = np.abs(scipy.fft.rfft(windowed, size)) ** 2
+    hertz = scipy.fft.rfftfreq(size, 1 / ANALYSIS_RATE)
+    pitch = _peak_hz(windowed, power) if size < SPECTRUM_SIZE else float(hertz[power.argmax()])
     if not PITCH_RANGE_HZ[0] <= pitch <= PITCH_RANGE_HZ[1] or pitch * seconds < MIN_CYCLES:
         return None
     nearest_harmonic = pitch * np.round(hertz / pitch).clip(1, HARMONICS)
     # The window alone spreads a steady partial over 1 / seconds to each side.
     is_partial = np.abs(hertz - nearest_harmonic) < 1 / seconds + PARTIAL_WIDTH * pitch
     return pitch if power[is_partial].sum() >= MIN_PURITY * power.sum() else None
+
+
+def _peak_hz(windowed: np.ndarray, power: np.ndarray) -> float:
+    """The strongest bin of a spectrum of `SPECTRUM_SIZE`, from the three that a coarser `power` points to."""
+    top = int(power[1:-1].argmax()) + 1
+    before, peak, after = np.log(power[top - 1 : top + 2] + 1e-300)
+    shift = np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-12), -1, 1)
+    bins = round((top + shift) * SPECTRUM_SIZE / (2 * len(power) - 2)) + np.arange(-1, 2)
+    turns = np.exp(np.outer(bins, np.arange(len(windowed))) * (-2j * np.pi / SPECTRUM_SIZE))
+    return float(bins[np.abs(turns @ windowed).argmax()] * (1 / (SPECTRUM_SIZE * (1 / ANALYSIS_RATE))))

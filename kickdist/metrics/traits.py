@@ -1,7 +1,7 @@
 """Plain properties of a one-shot, by which faders are labelled. Each is on a logarithmic scale."""
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.spectra import stft
@@ -20,8 +20,8 @@ FLOOR_POWER = 1e-9
 
 def traits(sounds: Audio) -> np.ndarray:
     """[n, length] one-shots at a peak of 1 → [n, len(TRAITS)]."""
-    hertz = fft.rfftfreq(sounds.shape[1], 1 / RATE)[1:]
-    power = np.abs(fft.rfft(sounds)[:, 1:]) ** 2 + FLOOR_POWER
+    hertz = scipy.fft.rfftfreq(sounds.shape[1], 1 / RATE)[1:]
+    power = np.abs(scipy.fft.rfft(sounds)[:, 1:]) ** 2 + FLOOR_POWER
     energy = np.square(sounds).cumsum(1) + FLOOR_POWER
     length = 1 + np.argmax(energy >= ENERGY_SHARE * energy[:, -1:], axis=1)
     spectra = stft(np.pad(sounds, ((0, 0), (FRAME // 2, FRAME // 2))), np.hanning(FRAME), FRAME)

@@ -6,6 +6,7 @@ import shlex
 import signal
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from kickdist.recipe import Recipe
 from kickdist.training import checkpoints, starting
 from kickdist.training.devices import without_tf32
 from kickdist.training.loop import Loop, OnEvaluation, Run
-from kickdist.training.plan import describe
+from kickdist.training.plan import describe, require_memory
 from kickdist.training.ranks import Ranks, joined
 from kickdist.training.report import refresh_report
 from kickdist.training.run_folder import RunFolder
@@ -59,6 +60,7 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
         ranks.require_same(sounds=corpus.fingerprint, settings=config.toml())
         if warning := cut_warning(corpus, adjustable=config.chooses_length):
             log.warning("%s", warning)
+        require_memory(config, partial(build_recipe, classes=corpus.classes), corpus, ranks)
         ranks.on_main(lambda: stack.enter_context(exclusive(folder.path)))
         with memory_advice():
             run = _restore(config, corpus, folder, ranks).run(stop, on_evaluation)
@@ -110,6 +112,7 @@ def plan(config: Config) -> str:
     """Describe the run that `config` would give, without training or touching its folder."""
     with joined("no") as ranks:
         corpus = corpus_of(config)
+        require_memory(config, partial(build_recipe, classes=corpus.classes), corpus, ranks)
         # Layering does not change a step's size, and vetting its pool takes time.
         plain = config.model_copy(update={"layering": config.layering.model_copy(update={"share": 0.0})})
         return describe(config, build_recipe(plain, corpus.classes), corpus, ranks)

@@ -1,15 +1,19 @@
 """What `--dry-run` prints: settings, parameters, schedule and memory."""
 
 import logging
+import os
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from kickdist.config import Config
 from kickdist.data.corpus import Corpus
+from kickdist.errors import KickdistError
+from kickdist.models.presets import resolve
 from kickdist.recipe import Recipe
 from kickdist.training.ranks import Ranks
 from kickdist.training.schedule import Position, Schedule, phases
@@ -54,6 +58,32 @@ def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> 
             for _ in range(2):  # the first step makes the optimisers' state
                 trainer.step(0, position, 1)
     return peak.bytes
+
+
+def require_memory(config: Config, build: Callable[[Config], Recipe], corpus: Corpus, ranks: Ranks) -> None:
+    """Stop if a batch larger than the preset's cannot fit, before the system has to kill anything."""
+    usual = resolve({"preset": config.preset, "size": config.size}).train.batch_size
+    rows = config.train.batch_size // (config.train.accumulate * ranks.count)
+    if rows <= 4 * usual or not (memory := _memory_bytes(ranks.device)):
+        return
+    layering = config.layering.model_copy(update={"share": 0.0})
+    sizes = []
+    for batch_size in (usual, 2 * usual):
+        train = config.train.model_copy(update={"batch_size": batch_size * ranks.count, "accumulate": 1})
+        small = config.model_copy(update={"train": train, "layering": layering})
+        sizes.append(step_bytes(small, build(small), corpus, ranks))
+    if (needed := sizes[0] + (sizes[1] - sizes[0]) * (rows / usual - 1)) > memory:
+        raise KickdistError(
+            f"train.batch_size = {config.train.batch_size:,} needs about {needed / 1e9:,.0f} GB, and there are "
+            f"{memory / 1e9:.0f}. Lower it, or split batches with --set train.accumulate=N."
+        )
+
+
+def _memory_bytes(device: torch.device) -> int:
+    """0 where the system does not say."""
+    if device.type == "cuda":
+        return torch.cuda.get_device_properties(device).total_memory
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 0
 
 
 def largest_positions(config: Config, recipe: Recipe) -> list[Position]:

@@ -1,8 +1,8 @@
 """How far apart two equally long sounds are, with a gradient. Level and polarity make no difference."""
 
 import numpy as np
+import scipy
 import torch
-from scipy import signal
 from torch import Tensor
 from torch.nn import functional
 
@@ -33,7 +33,7 @@ class InversionLoss(ConstantBuffers):
         super().__init__(
             mel=_mel_filters(MEL_BANDS, MEL_SIZE),
             attack_mel=_mel_filters(ATTACK_BANDS, ATTACK_SIZE),
-            **{name: signal.get_window("hann", size) * 4 / size for name, size in sizes.items()},
+            **{name: scipy.signal.get_window("hann", size) * 4 / size for name, size in sizes.items()},
         )
 
     def log_mel(self, sounds: Tensor) -> Tensor:

@@ -13,8 +13,6 @@ from kickdist.audio import RATE, Audio
 from kickdist.audio.filters import biquad
 from kickdist.audio.loudness import integrated_lufs
 from kickdist.audio.shaping import normalise, onset
-from kickdist.metrics.quality.preparation import as_mono
-from kickdist.metrics.timbre import balance, hardness, roughness, zwicker
 
 VERSION = 2
 """Rises whenever a sound's features change, so that a cache of them can tell."""
@@ -51,6 +49,10 @@ FEATURES: tuple[str, ...] = Timbre._fields
 
 def timbre(audio: ArrayLike, rate: float = RATE) -> Timbre:
     """Rate the first second of one sound, mono or `[samples, channels]`, at any level. Silence rates 0."""
+    # Slow to import, and a model that only names the features needs none of them.
+    from kickdist.metrics.quality.preparation import as_mono
+    from kickdist.metrics.timbre import balance, hardness, roughness, zwicker
+
     sound = _first_second(as_mono(audio, rate))
     if not sound.any():
         return Timbre(*[0.0] * len(FEATURES))
