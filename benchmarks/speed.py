@@ -125,7 +125,7 @@ def waiting(data: Path | None) -> None:
     for name, settings, source, method, steps in (
         ("WaveGAN, d = 16, batch 8", THESIS_AT_16 | {"preset": "wavegan-eta"}, ExampleSampler, "draw", 2),
         ("`wavegan-eta`, `small`", {"preset": "wavegan-eta"}, ExampleSampler, "draw", 40),
-        ("`fast`, `small`", {"layering.share": 0.5, "variants.count": 512}, Variants, "take", 40),
+        ("`fast`, `small`", {"layering.share": 0.5, "variants.count": 512}, Variants, "draw", 40),
     ):
         with training(corpus, settings) as step:
             step()

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -181,3 +181,5 @@ class System:
     """Preset name → size → settings that differ from the defaults, with nested or dotted keys."""
     synth: Callable[[Any, Sequence[str]], Synth]
     recipe: Callable[[Any, Sequence[str]], Recipe]
+    first_presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
+    """Those that have changed, as they are in settings of format 1."""

@@ -4,7 +4,11 @@ import pytest
 
 from kickdist.models.presets import resolve
 
-CHANGED = [("ndm", "full", lambda config: config.objective.reduction == "sum")]
+CHANGED = [
+    ("ndm", "full", lambda config: config.objective.reduction == "sum"),
+    ("fast", "small", lambda config: config.model.texture or config.objective.penalty_weight != 25),
+    ("wavegan", "tiny", lambda config: config.train.score == "classifier"),
+]
 
 
 @pytest.mark.parametrize(("preset", "size", "is_new"), CHANGED)

@@ -1,4 +1,4 @@
-"""The recipe of `fast` in three sizes. `style` starts from it too."""
+"""The recipe of `fast` in three sizes."""
 
 from typing import Any
 
@@ -45,4 +45,28 @@ _FULL = _SMALL | {
     "variants.count": 65536,
     "latent.sounds": 8192,
 }
-SIZES = {"tiny": _TINY, "small": _SMALL, "full": _FULL}
+PLAIN_SIZES = {"tiny": _TINY, "small": _SMALL, "full": _FULL}
+"""An unconditioned GAN on the plain instrument: `fast` in settings of format 1, and the start of `style`."""
+
+_OUTLINED: dict[str, Any] = {
+    "model.texture": True,
+    "model.outline_size": 48,
+    "model.outline_blur": 0.25,
+    "objective.outline_weight": 10.0,
+    "objective.guide_weight": 5.0,
+    "objective.fine_weight": 1.0,
+    "objective.penalty_weight": 1.0,
+    "objective.quality_weight": 0.3,
+    "objective.variety_weight": 0.0,
+    "optimiser.generator_lr": 4e-3,
+    "optimiser.critic_lr": 6e-3,
+    "optimiser.betas": (0.5, 0.99),
+    "variants.pitch_semitones": 0.7,
+    "variants.tilt_db": 0.0,
+    "variants.balance": 0.5,
+}
+SIZES = {
+    "tiny": _TINY | _OUTLINED | {"model.outline_size": 4},
+    "small": _SMALL | _OUTLINED | {"model.depth": 2, "model.partials": 2, "train.evaluations": 5},
+    "full": _FULL | _OUTLINED,
+}

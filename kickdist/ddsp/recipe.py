@@ -120,7 +120,7 @@ class FastRecipe(Recipe):
         step.update("critic", partial(self._critic_loss, step, seen))
 
     def _generator_loss(self, step: Step, seen: deque[Pairs], batch: Batch) -> tuple[Tensor, Metrics]:
-        examples = batch.examples(self.real.take, self.real.count)
+        examples = batch.examples(self.real.draw, self.real.draws)
         labels = batch.tensor(examples.labels)
         # Phases and levels 80 dB down need float32, so only the critic runs in mixed precision.
         with batch.full_precision():

@@ -58,6 +58,8 @@ class VariantSettings(Settings):
     """Standard deviation of the change in a variant's highs."""
     decay_db: float = Field(2.0, ge=0, le=12)
     """Standard deviation of the change in a variant's tail."""
+    balance: float = Field(0.0, ge=0, le=1)
+    """At 0 every sound is trained on equally often, and at 1 every class."""
 
 
 class FastConfig(GanConfig):

@@ -47,6 +47,10 @@ class Variants:
         self.count = len(corpus) * min(math.ceil(config.variants.count / len(corpus)), MOST_PER_SOUND)
         self._per_sound = self.count // len(corpus)
         self._labels = np.repeat(corpus.labels, self._per_sound)
+        sizes = np.bincount(corpus.labels)[corpus.labels]
+        turns = np.round((sizes.max() / sizes) ** config.variants.balance).astype(int)
+        self._sounds = np.repeat(np.arange(len(corpus)), turns)
+        self.draws = len(self._sounds) * self._per_sound
         self._centres_shape = (max(len(corpus.classes), 1), size)
         key, shape = ["ddsp", ANALYSIS_VERSION, config.model.texture, size], (self.count, 1 + size)
         self._rows = cached_variants(corpus, config, key, shape, lambda: _analyse(corpus, config, self.count))
@@ -54,6 +58,11 @@ class Variants:
     def take(self, indices: np.ndarray) -> Examples:
         rows = self._rows.take(indices)
         return Examples(rows[:, 1:], self._labels[indices], rows[:, 0])
+
+    def draw(self, numbers: np.ndarray) -> Examples:
+        """For numbers below `draws`, among which the sounds of small classes come several times."""
+        sounds, variants = np.divmod(numbers, self._per_sound)
+        return self.take(self._sounds[sounds] * self._per_sound + variants)
 
     def spread(self, label: int, count: int) -> np.ndarray:
         """`count` indices, evenly spaced through a class, or through all of them if it has no sounds."""

@@ -17,10 +17,8 @@ from kickdist.models.registry import DEFAULT_PRESET, system_of
 
 LENGTHS = {"train.steps", "train.minutes"}
 PATHS = ("out", "data.folder")
-SHARED: dict[str, Any] = {}
-"""Defaults of every preset. Those in the schema say what a stored file means by leaving a setting out."""
-FORMAT_1: dict[str, dict[str, Any]] = {"ndm": {"objective.reduction": "mean"}}
-"""By preset, the defaults of format 1 that have changed since."""
+SHARED = {"train.score": "classifier"}
+"""Defaults of every preset since format 2. Those in the schema say what a stored file means by leaving a setting out."""
 
 
 def resolve(*layers: Mapping[str, Any]) -> Config:
@@ -40,8 +38,8 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
     for key in chosen:
         if key not in known:
             raise _unknown_setting(key, known)
-    own = system.presets[preset][size]
-    defaults = (own, FORMAT_1.get(preset, {})) if version == 1 else (SHARED, own)
+    own = system.presets[preset]
+    defaults = [system.first_presets.get(preset, own)[size]] if version == 1 else [SHARED, own[size]]
     settings = merge(*defaults, chosen, {"preset": preset, "size": size})
     _change_paths(settings, "out", expanded)
     _change_paths(settings, "data.folder", lambda path: expanded(path).absolute())  # to resume from anywhere

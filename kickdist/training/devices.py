@@ -1,7 +1,9 @@
 """Whether a GPU was asked for, whether this PyTorch can compute on it, and in which precisions."""
 
+import ctypes
 import logging
 import os
+import platform
 import re
 import subprocess
 import warnings
@@ -163,3 +165,11 @@ def _slurm_gave_gpus() -> bool:
     if count := os.environ.get("SLURM_GPUS_ON_NODE"):
         return count != "0"
     return bool(os.environ.get("SLURM_JOB_GPUS") or os.environ.get("SLURM_STEP_GPUS"))  # lists of indices
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse a step's large tensors. It would return each to the system, and fault it in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mmap_threshold, trim_threshold = -3, -1  # the parameters of mallopt(3)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 * 2**20)
+        ctypes.CDLL(None).mallopt(trim_threshold, 256 * 2**20)

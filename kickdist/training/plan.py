@@ -74,8 +74,8 @@ def require_memory(config: Config, build: Callable[[Config], Recipe], corpus: Co
         sizes.append(step_bytes(small, build(small), corpus, ranks))
     if (needed := sizes[0] + (sizes[1] - sizes[0]) * (rows / usual - 1)) > memory:
         raise KickdistError(
-            f"train.batch_size = {config.train.batch_size:,} needs about {needed / 1e9:,.0f} GB, and there are "
-            f"{memory / 1e9:.0f}. Lower it, or split batches with --set train.accumulate=N."
+            f"train.batch_size = {config.train.batch_size:,} needs about {needed / 1e9:,.0f} GB, and "
+            f"there are {memory / 1e9:.0f}. Lower it, or split batches with --set train.accumulate=N."
         )
 
 

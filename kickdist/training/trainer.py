@@ -12,6 +12,7 @@ from torch import Tensor
 from kickdist.config import Config
 from kickdist.errors import Diverged, KickdistError
 from kickdist.recipe import Batch, Metrics, Recipe, Step
+from kickdist.training.devices import keep_freed_memory
 from kickdist.training.ranks import Ranks
 from kickdist.training.schedule import Position
 
@@ -26,6 +27,7 @@ PREFETCH_THREADS = {"cuda": 3}
 class Trainer:
     def __init__(self, recipe: Recipe, config: Config, ranks: Ranks) -> None:
         self.recipe, self.config, self.ranks = recipe, config, ranks
+        keep_freed_memory()
         self.passes = _passes(config, ranks, recipe.batch_multiple)
         for module in (recipe.synth, *recipe.networks.values()):
             module.to(ranks.device)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kickdist.ddsp.presets import SIZES
+from kickdist.ddsp.presets import PLAIN_SIZES, SIZES
 from kickdist.ddsp.settings import FastConfig
 from kickdist.models.fast.synth import FastSynth
 from kickdist.recipe import Recipe, System
@@ -14,4 +14,4 @@ def _recipe(config: FastConfig, classes: Sequence[str]) -> Recipe:
     return FastRecipe(config, FastSynth(config, classes))
 
 
-SYSTEM = System(FastConfig, {"fast": SIZES}, FastSynth, _recipe)
+SYSTEM = System(FastConfig, {"fast": SIZES}, FastSynth, _recipe, first_presets={"fast": PLAIN_SIZES})

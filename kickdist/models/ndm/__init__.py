@@ -6,4 +6,5 @@ from kickdist.models.ndm.settings import NdmConfig
 from kickdist.models.ndm.synth import NdmSynth
 from kickdist.recipe import System
 
-SYSTEM = System(config=NdmConfig, presets=PRESETS, synth=NdmSynth, recipe=NdmRecipe)
+_FIRST = {size: {**settings, "objective.reduction": "mean"} for size, settings in PRESETS["ndm"].items()}
+SYSTEM = System(NdmConfig, PRESETS, NdmSynth, NdmRecipe, first_presets={"ndm": _FIRST})

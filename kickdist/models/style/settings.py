@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from kickdist.config import Settings
-from kickdist.ddsp.presets import SIZES
+from kickdist.ddsp.presets import PLAIN_SIZES
 from kickdist.ddsp.settings import FastConfig
 from kickdist.nn.gan import WassersteinSettings
 
@@ -70,7 +70,7 @@ _TINY = _FULL | {
     "latent.sounds": 16,
     "latent.faders": 2,
 }
-_SMALL = SIZES["small"] | {
+_SMALL = PLAIN_SIZES["small"] | {
     "train.minutes": 20,
     "schedule.stage_lengths": (1, 1, 16, 2),
     "style.synthesis": "instrument",
