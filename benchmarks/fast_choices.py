@@ -18,16 +18,15 @@ from kickdist.evaluation.evaluate import evaluate
 from kickdist.reports.tables import print_rows
 
 CHOICES: dict[str, dict[str, Any]] = {
-    "alpha": {"schedule.fading": "alpha"},
-    "eta": {"schedule.fading": "eta"},
-    "no-fading": {"schedule.fading": "none"},
+    "default": {},
     "no-growth": {"schedule.grow": False},
+    "no-guide": {"objective.guide_weight": 0},
+    "no-outline-loss": {"objective.outline_weight": 0},
     "no-quality-loss": {"objective.quality_weight": 0},
-    "no-witness": {"objective.variety_weight": 0},
-    "no-spectral-critic": {"objective.spectral_weight": 0},
-    "layering": {"layering.share": 0.5, "layering.crossover_hz": (300, 600)},
+    "no-texture": {"model.texture": False},
+    "plain": {"format_version": 1},
 }
-COLUMNS = ("name", "kad", "precision", "coverage", "q_mean", "tail_noise_db", "steady_tones")
+COLUMNS = ("name", "auc", "kad", "precision", "coverage", "q_mean", "tail_noise_db", "steady_tones")
 
 
 def main(

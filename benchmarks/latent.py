@@ -1,4 +1,4 @@
-"""How well a model's latent tools work, on real sounds that it never saw.
+"""How well a model's latent controls work, on real sounds that it never saw.
 
 python benchmarks/latent.py kick drums/train/kick drums/test/kick
 
@@ -93,9 +93,9 @@ def faders(model: Model) -> None:
         sounds = model.generate(FADER_SEEDS, controls={name: value})
         return traits(np.stack([one_shot(sound, model.length) for sound in sounds]))
 
-    assert model.tools is not None
+    assert model.latent is not None
     print("\n| Fader | Label | Seeds for which that rises from -1 to 1 |\n|---|---|---|")
-    for fader in model.tools.space.faders:
+    for fader in model.latent.space.faders:
         if fader.layer is None:
             rises = measured(fader.name, 1) > measured(fader.name, -1)
             print(f"| `{fader.name}` | {fader.trait} | {rises[:, TRAITS.index(fader.trait)].mean():.0%} |")

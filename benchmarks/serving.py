@@ -1,12 +1,14 @@
-"""What batching gains, how long one kick takes, and whether the service lasts. For Linux.
+"""What the service costs, how long one kick takes, and whether it lasts. For Linux.
 
-python benchmarks/serving.py [--seconds 20] [--requests 10000] [--model kick]
+python benchmarks/serving.py [--seconds 20] [--requests 10000] [--model kick] [--batching]
 """
 
 import argparse
 import itertools
 import json
+import os
 import re
+import signal
 import statistics
 import subprocess
 import sys
@@ -14,14 +16,16 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 import psutil
+import torch
 
 from kickdist.inference.loading import load
+from kickdist.metrics.quality import quality
 from kickdist.models.modelfile import write_model
 from kickdist.models.presets import resolve
 from kickdist.models.registry import system_of
@@ -90,22 +94,42 @@ def _generates(connection: HTTPConnection, model: str, seed: int) -> bool:
         return False
 
 
-@contextmanager
-def serving(folder: Path, models: list[str], batch: int) -> Iterator[Server]:
+def serving(models: list[str], batch: int) -> AbstractContextManager[Server]:
     """With one replica, so that batching is all that differs."""
-    flags = ["--port", "0", "--max-replicas", "1", "--batch", str(batch)]
-    log = folder / f"batch-{batch}.log"
-    with log.open("w") as output:
-        process = subprocess.Popen([sys.executable, "-m", "serve", *models, *flags], stderr=output)
-    try:
-        while not (found := re.search(r"Serving .* at http://\S+:(\d+) ", log.read_text())):
-            if process.poll() is not None:
-                sys.exit(log.read_text())
-            time.sleep(0.5)
-        yield Server(process.pid, int(found[1]))
-    finally:
-        process.terminate()
-        process.wait()
+    return _started([sys.executable, "-m", "serve", *models, "--max-replicas", "1", "--batch", str(batch)])
+
+
+def studio(program: str) -> AbstractContextManager[Server]:
+    return _started([program, "studio", "--no-browser"], signal.SIGKILL)
+
+
+@contextmanager
+def _started(command: list[str], stop: int = signal.SIGTERM) -> Iterator[Server]:
+    with tempfile.TemporaryDirectory() as folder, (log := Path(folder, "log")).open("w") as output:
+        own = {"KICKDIST_LIBRARY": folder} | ({"TMPDIR": folder} if stop == signal.SIGKILL else {})
+        process = subprocess.Popen([*command, "--port", "0"], stderr=output, env=os.environ | own)
+        try:
+            while not (found := re.search(r" at http://\S+:(\d+)", log.read_text())):
+                if process.poll() is not None:
+                    sys.exit(log.read_text())
+                time.sleep(0.02)
+            yield Server(process.pid, int(found[1]))
+        finally:
+            process.send_signal(stop)
+            process.wait()
+
+
+def in_process(source: str, seconds: float) -> float:
+    """Sounds a second that one core generates and scores."""
+    torch.set_num_threads(1)
+    model = load(source)
+    quality(model.generate(1)[0])
+    start = time.perf_counter()
+    for count, sound in enumerate(model.sounds(model.request(0), 10**9), 1):
+        quality(sound.audio[: sound.end])
+        if (spent := time.perf_counter() - start) > seconds:
+            return count / spent
+    raise AssertionError("The seeds ran out.")
 
 
 def write_full_size(path: Path) -> None:
@@ -133,28 +157,37 @@ def soak(server: Server, model: str, requests: int) -> None:
     row(f"Memory after each {part:,} of them", ", ".join(f"{each:.0f}" for each in memory) + " MB")
 
 
+def batching(seconds: float) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_full_size(full := Path(folder, f"{FULL}.safetensors"))
+        rates = []
+        for batch in (1, CLIENTS):
+            with serving([str(full)], batch) as server:
+                rates.append(server.measure(FULL, CLIENTS, seconds).per_second)
+    row(
+        f"`{FULL}`, batch 1 → {CLIENTS}",
+        f"{rates[0]:.1f} → {rates[1]:.1f} sounds/s ({rates[1] / rates[0]:.2f}×)",
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seconds", type=float, default=20, help="of each timing")
     parser.add_argument("--requests", type=int, default=10_000, help="of the long run; 0 skips it")
-    parser.add_argument("--model", default="kick", help="to measure beside the full-size generator")
+    parser.add_argument("--model", default="kick", help="to measure")
+    parser.add_argument("--batching", action="store_true", help="also on the thesis's full-size generator")
     options = parser.parse_args()
     name = load(options.model).name
     print("| Measure | Result |\n|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        write_full_size(full := folder / f"{FULL}.safetensors")
-        models = [options.model, str(full)]
-        with serving(folder, models, batch=1) as server:
-            alone = {model: server.measure(model, CLIENTS, options.seconds) for model in (FULL, name)}
-        with serving(folder, models, batch=CLIENTS) as server:
-            for model, single in alone.items():
-                batched = server.measure(model, CLIENTS, options.seconds).per_second
-                rates = f"{single.per_second:.1f} → {batched:.1f} sounds/s"
-                row(f"`{model}`, batch 1 → {CLIENTS}", f"{rates} ({batched / single.per_second:.2f}×)")
-            latency(server, name, options.seconds)
-            if options.requests:
-                soak(server, name, options.requests)
+    with serving([options.model], CLIENTS) as server:
+        served = server.measure(name, CLIENTS, options.seconds).per_second
+        plain = in_process(options.model, options.seconds)
+        row(f"`{name}`, in process → served", f"{plain:.1f} → {served:.1f} sounds/s ({served / plain:.0%})")
+        latency(server, name, options.seconds)
+        if options.requests:
+            soak(server, name, options.requests)
+    if options.batching:
+        batching(options.seconds)
 
 
 if __name__ == "__main__":

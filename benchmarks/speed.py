@@ -21,10 +21,11 @@ import typer
 from measuring import Cost, Work, in_fresh_process, interleaved, once, seconds_of
 from plain_quality import plain_quality
 from plain_wavegan import PlainGenerator, PlainTraining
+from serving import studio
 from torch.utils.flop_counter import FlopCounterMode
 
 import kickdist
-from kickdist.audio import LENGTH, RATE
+from kickdist.audio import RATE
 from kickdist.audio.shaping import without_padding
 from kickdist.audio.writing import write_wav
 from kickdist.cli.console import new_app, run
@@ -32,6 +33,7 @@ from kickdist.data.corpus import Corpus, load_corpus
 from kickdist.data.layering import ExampleSampler
 from kickdist.ddsp.variants import Variants
 from kickdist.errors import unknown
+from kickdist.inference import NEWEST_KICK
 from kickdist.metrics.scoring import score_files
 from kickdist.models.presets import resolve
 from kickdist.models.wavegan.networks import Generator
@@ -42,6 +44,7 @@ from kickdist.training.ranks import joined
 from kickdist.training.trainer import Trainer
 
 THESIS_AT_16 = {"size": "full", "model.width": 16, "train.batch_size": 8, "layering.pool": 1024}
+PROGRAM = shutil.which("kickdist", path=Path(sys.executable).parent) or "kickdist"
 HAS_BFLOAT16 = "bf16" in Path("/proc/cpuinfo").read_text()
 
 
@@ -106,18 +109,37 @@ def quality(data: Path | None) -> None:
         for file, sound in zip(files, itertools.cycle(load_corpus(data))):
             write_wav(file, without_padding(sound))
         gap = np.median([abs(plain_quality(f) - kickdist.quality(kickdist.read(f)).q) for f in files[:50]])
-        costs = once(lambda: list(map(plain_quality, files))), once(partial(score_files, files))
-    ratio(f"Q over 1,000 files (median difference {gap:.2f})", *costs)
+        plain, ours = once(lambda: list(map(plain_quality, files[::4]))), once(partial(score_files, files))
+    plain = Cost(4 * plain.seconds, plain.added_bytes)  # a loop, of which a quarter tells the time
+    ratio(f"Q over 1,000 files (median difference {gap:.2f})", plain, ours)
 
 
 def bundled(_: Path | None) -> None:
-    model, plain = kickdist.load(), PlainGenerator(WaveGanSettings()).eval()
-    with torch.inference_mode():
-        slow, sixteen = interleaved(15, partial(plain, torch.rand(1, 8)), partial(model.generate, 16))
-    one = Cost(sixteen.seconds / 16, sixteen.added_bytes)  # `generate` makes its sounds one by one
-    ratio("Bundled model, one finished kick, against the thesis generator", slow, one)
-    real_time = f"{LENGTH / RATE / one.seconds:.0f}× as fast"
-    row("The same, against real time", f"{1000 * LENGTH / RATE:.0f} ms", one, real_time)
+    torch.set_num_threads(1)
+    model = kickdist.load(NEWEST_KICK)
+    (many,) = interleaved(5, partial(model.generate, 64))
+    one = Cost(many.seconds / 64, many.added_bytes)  # `generate` makes its sounds one by one
+    real_time = f"{model.seconds / one.seconds:.0f}× as fast"
+    row(
+        f"A finished `{model.name}` sound on one core, against real time",
+        f"{model.seconds} s",
+        one,
+        real_time,
+    )
+
+
+def fast(data: Path | None) -> None:
+    def on(threads: int, step: Work) -> Work:
+        return lambda: (torch.set_num_threads(threads), [step() for _ in range(4)])  # one has the penalty
+
+    few = {"variants.count": 64}
+    with (
+        training(load_corpus(data).subset(range(32)), few) as usual,
+        training(load_corpus(data, length=2 * RATE).subset(range(32)), few | {"seconds": 2}) as long,
+    ):
+        one, two, longer = interleaved(7, on(1, usual), on(2, usual), on(2, long))
+    ratio("Four steps of `fast`, on one core and on two", one, two)
+    row("The same on two, at 0.74 s and at 2 s", two, longer, f"{longer.seconds / two.seconds:.2f}× the time")
 
 
 def waiting(data: Path | None) -> None:
@@ -140,17 +162,34 @@ def waiting(data: Path | None) -> None:
 
 
 def start_up(_: Path | None) -> None:
-    program = shutil.which("kickdist", path=Path(sys.executable).parent) or "kickdist"
-    commands = [sys.executable, "-c", ""], [program, "--help"]
-    costs = interleaved(
-        9, *(partial(subprocess.run, each, capture_output=True, check=True) for each in commands)
-    )
-    python, ours = (f"{cost.seconds:.2f} s" for cost in costs)
-    row("`kickdist --help`, beside an empty Python", python, ours, "")
+    megabytes = []
+
+    def first_sound() -> None:
+        with studio(PROGRAM) as server:
+            assert not server.ask(NEWEST_KICK, 1, lambda begun: begun < 1).errors
+            megabytes.append(server.megabytes())
+
+    with tempfile.TemporaryDirectory() as folder:
+        one = ["-n", "1", "--out", folder, "--overwrite"]
+        commands = {
+            "": [sys.executable, "-c", "import torch"],
+            "`kickdist --help`": [PROGRAM, "--help"],
+            "`kickdist generate -n 1`": [PROGRAM, "generate", *one],
+            f"`kickdist generate {NEWEST_KICK} -n 1`": [PROGRAM, "generate", NEWEST_KICK, *one],
+        }
+        works = [partial(subprocess.run, each, capture_output=True, check=True) for each in commands.values()]
+        bare, *costs = interleaved(5, *works, first_sound)
+    for name, cost in zip(
+        [*commands, f"`kickdist studio` to its first sound, in {max(megabytes):.0f} MB"][1:],
+        costs,
+        strict=True,
+    ):
+        times = (f"{each.seconds:.2f} s" for each in (bare, cost))
+        row(f"{name}, against `import torch`", *times, f"{cost.seconds / bare.seconds:.2f}× the time")
 
 
 CASES: dict[str, Callable[[Path | None], None]] = {
-    case.__name__: case for case in (generator, iteration, quality, bundled, waiting, start_up)
+    case.__name__: case for case in (generator, iteration, quality, bundled, fast, waiting, start_up)
 }
 
 

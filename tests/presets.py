@@ -26,6 +26,7 @@ PUBLISHED_UNET = {
     "objective.level_weight": 0.0,
 }
 CASES = {preset: (preset, {}) for preset in PRESETS} | {
+    "fast, plain": ("fast", {"format_version": 1}),
     "style, played": ("style", PLAYED_STYLE),
     "unet, published": ("unet", PUBLISHED_UNET),
     "ndm, published": ("ndm", {"model.carriers": False, "model.head_width": 2, "objective.reduction": "sum"}),

@@ -62,7 +62,9 @@ print(json.dumps([kickdist.__file__, shapes, "ray" in sys.modules]))
 
 def test_help_shows_the_commands_of_all_three_packages_and_imports_nothing_slow(python):
     done = python("-X", "importtime", "-m", "kickdist", "--help")
-    assert {"train", "search", "compare", "serve"} <= set(re.findall(r"(?m)^  (\w+)  ", done.stdout))
+    assert {"train", "search", "compare", "serve", "studio"} <= set(
+        re.findall(r"(?m)^  (\w+)  ", done.stdout)
+    )
     imported = set(re.findall(r"(?m)\| +(\w+)$", done.stderr))
     assert "typer" in imported
     assert not imported & {"torch", "scipy", "ray", "optuna", "submitit"}

@@ -18,7 +18,7 @@ from kickdist.models.registry import DEFAULT_PRESET, system_of
 LENGTHS = {"train.steps", "train.minutes"}
 PATHS = ("out", "data.folder")
 SHARED = {"train.score": "classifier"}
-"""Defaults of every preset since format 2. Those in the schema say what a stored file means by leaving a setting out."""
+"""Defaults of every preset since format 2. The schema's say what a stored file means by leaving one out."""
 
 
 def resolve(*layers: Mapping[str, Any]) -> Config:

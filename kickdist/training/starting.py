@@ -39,14 +39,13 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
         name = path.stem if path in bundled_models().values() else name
     settings = flatten(parent.model_dump(mode="json", exclude=set(OWN), exclude_none=True))
     length = {} if parent.size == "tiny" else {"train.minutes": MINUTES}
-    config = presets.resolve(settings, SCHEDULE, length, *layers, {KEY: name})
-    old, new = (flatten(each.model_dump(mode="json", include=set(FIXED))) for each in (parent, config))
-    if changed := next((key for key in old if old[key] != new.get(key) and "critic" not in key), None):
+    fixed = flatten(parent.model_dump(mode="json", include=set(FIXED)))
+    if changed := next((key for key in chosen if key in fixed and chosen[key] != fixed[key]), None):
         raise KickdistError(
-            f"{source} has {changed} = {old[changed]}, which a run that starts from it must keep. "
+            f"{source} has {changed} = {fixed[changed]}, which a run that starts from it must keep. "
             "Leave that setting out, or train without --from."
         )
-    return config
+    return presets.resolve(settings, SCHEDULE, length, *layers, {KEY: name})
 
 
 def inherit(synth: Synth, config: Config, corpus: Corpus) -> None:

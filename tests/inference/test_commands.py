@@ -52,7 +52,7 @@ def test_the_tags_recreate_the_sound(model, out):
 
 
 def test_files_are_written_one_at_a_time(model, out):
-    first = next(export(model, model.request(0), 10**9, out, overwrite=True))
+    first = next(export(model, model.request(0), 10**4, out, overwrite=True))
     assert list(out.iterdir()) == [first]
 
 

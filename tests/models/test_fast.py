@@ -1,3 +1,5 @@
+"""The plain instrument and critic, which test_texture.py builds on."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -21,12 +23,13 @@ from kickdist.models.presets import resolve
 from kickdist.training.fit import build_recipe
 
 LAYOUT = layout.Layout()
+PLAIN = {"size": "tiny", "format_version": 1}
 NO_LABELS = torch.zeros(8, dtype=torch.long)
 
 
 @pytest.fixture(scope="module")
 def recipe():
-    recipe = build_recipe(resolve({"size": "tiny"}), ())
+    recipe = build_recipe(resolve(PLAIN), ())
     for network in recipe.networks.values():
         network.requires_grad_(False)
     return recipe
@@ -71,14 +74,14 @@ def test_the_first_20_ms_can_be_read_back_from_what_the_critic_sees(recipe):
     waveform = recipe.features(Analyser(LAYOUT)(sounds))[:, -len(recipe.features.hz["waveform"]) :]
     original, recovered = (
         sounds[:, :882],
-        (waveform[:, : layout.ATTACK] / recipe.features.attack_weight)[:, :882],
+        (waveform[:, : LAYOUT.attack] / recipe.features.attack_weight)[:, :882],
     )
     signal_to_error = original.square().sum(1) / (original - recovered).square().sum(1)
     assert 10 * signal_to_error.median().log10() > 60
 
 
 def test_a_stage_gets_no_gradient_before_its_turn():
-    recipe = build_recipe(resolve({"size": "tiny"}), ())
+    recipe = build_recipe(resolve(PLAIN), ())
     patch = recipe.generator(torch.ones(8, recipe.config.model.latent_size), NO_LABELS, 1, 1.0)
     recipe.critic(recipe.features(recipe.renderer(patch, 0)), NO_LABELS, 1, 1.0).sum().backward()
     layers = [*recipe.generator.blocks, *recipe.critic.inputs]
@@ -86,7 +89,7 @@ def test_a_stage_gets_no_gradient_before_its_turn():
 
 
 def test_the_instrument_can_play_any_attack(patch):
-    attacks = torch.from_numpy(load_corpus(None).take(range(0, 200, 25)))[:, : layout.ATTACK]
+    attacks = torch.from_numpy(load_corpus(None).take(range(0, 200, 25)))[:, : LAYOUT.attack]
     click_alone = replace(
         patch,
         level=0 * patch.level,
@@ -104,7 +107,7 @@ def test_the_instrument_equals_its_plain_form(patch):
     moments, samples = SparseRenderer(LAYOUT, np.arange(LENGTH)), np.arange(LENGTH)
     noise = torch.tensor(noise_table(LENGTH)[:, 77 : 77 + LENGTH], dtype=torch.float32)
     rumble, air = ((patch.noise @ moments.noise_curve) * noise).tensor_split([-layout.AIR_BANDS], 1)
-    click = torch.nn.functional.pad(patch.click, (0, LENGTH - layout.ATTACK))
+    click = torch.nn.functional.pad(patch.click, (0, LENGTH - LAYOUT.attack))
     plain = moments.play(patch, rumble.sum(1) + click, air.sum(1)) * torch.tensor(
         LAYOUT.closing_window(samples)
     )
@@ -137,7 +140,7 @@ def test_variants_are_the_same_on_any_number_of_threads_and_a_cut_cache_is_made_
 
 
 def test_the_generator_aims_at_the_levels_of_the_sounds_and_not_of_their_variants(tmp_path):
-    corpus, recipe = load_corpus(write_kicks(tmp_path, 5)), build_recipe(resolve({"size": "tiny"}), ())
+    corpus, recipe = load_corpus(write_kicks(tmp_path, 5)), build_recipe(resolve(PLAIN), ())
     recipe.prepare(corpus)
     levels = slice(recipe.features.levels)
     plain = recipe.features(Analyser(LAYOUT)(torch.from_numpy(corpus.take(range(5))))).mean(0)[levels]
@@ -219,7 +222,7 @@ def test_sub_folders_become_classes_that_the_model_tells_apart(tmp_path):
 
 @pytest.mark.parametrize("seconds", [0.1, 1.3, 4])
 def test_any_length_is_played_as_training_sees_it_and_ends_in_silence(seconds):
-    recipe = build_recipe(resolve({"size": "tiny", "seconds": seconds}), ())
+    recipe = build_recipe(resolve(PLAIN | {"seconds": seconds}), ())
     latents = torch.randn(4, recipe.config.model.latent_size, generator=torch.Generator().manual_seed(0))
     with torch.no_grad():
         patch = recipe.generator(latents, NO_LABELS[:4], stage=2, alpha=1.0)

@@ -57,7 +57,7 @@ def test_an_empty_key_is_refused(serve, monkeypatch):
 
 
 def test_a_missing_extra_gives_the_install_command(serve, monkeypatch):
-    monkeypatch.setitem(sys.modules, "fastapi_offline", None)
+    monkeypatch.setitem(sys.modules, "ray", None)
     assert_mistake(serve(), "pip install '.[serve]'")
 
 

@@ -14,6 +14,7 @@ from local_service import running
 from served import assert_same, connect, metric, refusal, samples, status_of, unfinished
 
 from kickdist.audio.reading import read_bytes
+from kickdist.audio.writing import wav_bytes
 from kickdist.inference.model import HUMAN_AMOUNT, Model
 from serve.web.schemas import MAX_UPLOAD_BYTES
 
@@ -191,3 +192,28 @@ def test_the_listing_and_the_document_tell_which_models_have_latent_tools(bundle
     assert as_json["model"]["anyOf"][0]["enum"] == ["kick", "kit"]
     assert set(kick.layers) <= set(as_form["layers"]["anyOf"][0]["items"]["enum"])
     assert ("code" in as_json["end"]["properties"], as_form["end"]["format"]) == (True, "binary")
+
+
+def test_reshape_gives_what_python_gives_at_the_files_own_rate(bundled, kick):
+    stereo = np.outer(glide(), [0.8, 0.4]).astype(np.float32)
+    file = {"source": ("mine.wav", wav_bytes(stereo, 48000, bits=32))}
+    response = bundled.post("/v1/reshape", files=file, data={"seed": 3, "controls": '{"fader2": 1}'})
+    assert 'filename="reshaped-mine-000003.wav"' in response.headers["content-disposition"]
+    assert_same(
+        samples(response.content), kick.reshape(stereo, 1, 0.3, 3, controls={"fader2": 1}, rate=48000)[0]
+    )
+    assert refusal(bundled.post("/v1/reshape", files={"source": b"words"})) == (422, "source")
+    assert refusal(bundled.post("/v1/reshape", json={"source": {"seed": 1}})) == (422, "source")
+
+
+def test_a_kit_is_the_commands_or_is_made_of_the_pads_given(bundled, cli, tmp_path):
+    def kit(**order):
+        response = bundled.post("/v1/kit", json={"seed": 2, "velocity_layers": 1, "round_robins": 1} | order)
+        return zipfile.ZipFile(io.BytesIO(response.raise_for_status().content))
+
+    cli("kit", "kit", "--seed", 2, "--layers", 1, "--round-robins", 1, "--out", tmp_path)
+    assert kit(model="kit").read("kit-2.sfz") == (tmp_path / "kit-2.sfz").read_bytes()
+    own = kit(pads=[{"seed": 9}, {"model": "drum", "seed": 1, "name": "../Snare"}])
+    assert {"samples/kick-v1-rr1.wav", "samples/Snare-v1-rr1.wav"} < set(own.namelist())
+    assert b"key=38" in own.read("kick-2.sfz")
+    assert refusal(bundled.post("/v1/kit", json={"pads": [{}]})) == (422, "pads.0")

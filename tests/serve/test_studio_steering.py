@@ -7,6 +7,14 @@ from glides import glide
 from playwright.sync_api import expect
 from served import ROUNDING, assert_same, samples
 
+DRAG = """async pad => {
+    const dataTransfer = new DataTransfer();
+    pad.dispatchEvent(new DragEvent("dragstart", { dataTransfer }));
+    const [file] = dataTransfer.files;
+    const offer = dataTransfer.getData("DownloadURL");
+    return [file.name, offer.startsWith(`audio/wav:${file.name}:blob:`), file.size];
+}"""
+
 
 @pytest.fixture(scope="module")
 def url(bundled):
@@ -20,6 +28,7 @@ def selected(studio):
 def test_a_file_is_inverted_once_and_then_varied_and_shaped(studio, kick):
     page, file = studio.open().page, wav_file("mine.wav", glide())
     page.set_input_files("#file", file)
+    studio.settle().page.get_by_label("Method").select_option("rebuild")
     expect(page.locator("#sources b")).to_have_text(["Your sound", "Rebuilt"])
     expect(studio.settle().page.locator("#sound-name")).to_have_text("mine.wav")
     point = kick.decode(studio.last_order("vary")["source"]["code"])
@@ -32,6 +41,21 @@ def test_a_file_is_inverted_once_and_then_varied_and_shaped(studio, kick):
     seed = int(page.get_by_label("First seed").input_value())
     assert_same(selected(studio), kick.vary(point, 1, 0.6, seed, controls={"fader1": 2})[0])
     assert sum(request.url.endswith("/invert") for request in studio.requests) == 1
+
+
+def test_a_file_is_reshaped_and_a_pad_drags_out_as_a_file(studio, kick, tmp_path):
+    page, file = studio.open().page, wav_file("mine.wav", glide())
+    (tmp_path / "mine.wav").write_bytes(file["buffer"])
+    page.set_input_files("#file", file)
+    expect(page.locator("#progress")).to_have_text("Your sound and 15 reshaped copies")
+    studio.press("1")
+    assert_same(selected(studio), glide())
+    studio.press("2", "k")
+    seed = int(page.get_by_label("First seed").input_value())
+    assert_same(selected(studio), kick.reshape(tmp_path / "mine.wav", 1, 0.3, seed)[0])
+    expect(studio.kept).to_have_count(1)
+    dragged = studio.pads.nth(1).evaluate(DRAG)
+    assert dragged == [f"reshaped-mine-{seed:06}.wav", True, len(studio.download()[1])]
 
 
 def test_more_like_this_starts_at_the_very_sound_and_has_a_link_and_a_way_back(studio):
@@ -114,6 +138,9 @@ def test_a_phone_shows_it_all_and_a_tap_plays_once(new_page, url):
     screen = {"width": 390, "height": 844}
     page = new_page(viewport=screen, has_touch=True, is_mobile=True, reduced_motion="no-preference")
     studio = Studio(page, url).open()
+    expect(page.locator(".xy")).to_contain_text("→")
+    for seen in (studio.pads.first, studio.pads.last, page.locator(".axes").get_by_role("slider").first):
+        expect(seen).to_be_in_viewport()
     studio.pads.nth(5).tap()
     studio.button("Keep").tap()
     assert [hit["sample"] for hit in studio.heard(1)] == [sample_of(studio.generate(seed=105))]
@@ -121,7 +148,7 @@ def test_a_phone_shows_it_all_and_a_tap_plays_once(new_page, url):
     page.set_input_files(
         "#file", {**wav_file("long" * 50 + ".wav", glide()), "buffer": studio.generate(seed=1)}
     )
-    expect(page.locator("#sources .pad")).to_have_count(2)
+    expect(page.locator("#sources .pad")).to_have_count(1)
     for width in 390, 320, 800:
         page.set_viewport_size({"width": width, "height": 844})
         assert page.evaluate("document.documentElement.scrollWidth") == width

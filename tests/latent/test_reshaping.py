@@ -1,0 +1,116 @@
+"""Changing a user's own recording, and what `vary` says of its source."""
+
+import numpy as np
+import pytest
+import soundfile
+from glides import glide
+
+import kickdist
+from kickdist.audio import RATE
+from kickdist.audio.decoding import Recording
+from kickdist.audio.reading import to_sound
+from kickdist.audio.shaping import one_shot
+from kickdist.audio.writing import write_wav
+from kickdist.inference import NEWEST_KICK, NEWEST_KIT
+from kickdist.inference.reshaping import Reshaper, as_recording, bundled_for
+from kickdist.metrics.notes import note_hz
+from kickdist.metrics.pitch import cents, settled_pitch
+from kickdist.metrics.timbre import timbre
+from kickdist.metrics.traits import TRAITS, traits
+
+SECONDS = np.arange(2 * 48000) / 48000
+NOISE = np.random.default_rng(0).normal(size=len(SECONDS))
+LONG = 0.7 * np.sin(2 * np.pi * 50 * SECONDS) * np.exp(-SECONDS / 0.5) + 0.05 * NOISE * np.exp(
+    -SECONDS / 0.02
+)
+STEREO = np.pad(np.outer(LONG, [1, 0.5]), ((4800, 0), (0, 0)))
+
+
+@pytest.fixture(scope="module")
+def model():
+    return kickdist.load(NEWEST_KICK)
+
+
+@pytest.fixture(scope="module")
+def reshaped(model):
+    reshaper = Reshaper(model, as_recording(STEREO, 48000))
+    return lambda seed=0, **options: reshaper.sound(model.request(seed, **options)).audio
+
+
+def heard(audio):
+    return to_sound(Recording(audio.T, 48000, False), "")
+
+
+def test_at_amount_0_the_command_gives_the_source_back(cli, tmp_path):
+    write_wav(source := tmp_path / "my 808.wav", STEREO, 48000, bits=16)
+    assert (
+        cli("reshape", source, "--amount", 0, "--seed", 3, "--no-refine", "--out", tmp_path / "out").status
+        == 0
+    )
+    audio, rate = soundfile.read(tmp_path / "out/reshaped-my_808-000003.wav")
+    assert rate == 48000
+    assert np.array_equal(audio, soundfile.read(source)[0])
+
+
+def test_it_keeps_channels_length_start_key_and_peak_and_strays_with_the_amount(reshaped):
+    gaps = []
+    for amount in (0.1, 0.3, 0.8):
+        sounds = np.stack([reshaped(seed, amount=amount) for seed in range(4)])
+        assert sounds.shape == (4, *STEREO.shape)
+        np.testing.assert_allclose(sounds[..., 1], sounds[..., 0] / 2, atol=1e-5)
+        np.testing.assert_allclose(np.abs(sounds).max((1, 2)), np.abs(STEREO).max(), rtol=1e-5)
+        assert not sounds[:, :4790].any()
+        assert sounds[:, -4800:].any((1, 2)).all()
+        assert max(abs(cents(settled_pitch(heard(each)), 50)) for each in sounds) < 10
+        gaps.append(np.abs(sounds - STEREO).mean())
+    assert 0 < gaps[0] < gaps[1] < gaps[2]
+
+
+@pytest.mark.parametrize("note", ["E1", "C2", "55Hz"])
+def test_a_note_tunes_it_and_cuts_nothing(reshaped, note):
+    sound = reshaped(note=note)
+    assert abs(cents(settled_pitch(heard(sound)), note_hz(note))) < 5
+    assert len(sound) == pytest.approx(len(STEREO) * max(50 / note_hz(note), 1), rel=0.01)
+
+
+def test_faders_and_knobs_move_it_as_labelled(model, reshaped):
+    for fader in model.latent.space.faders[:3]:
+        low, high = (
+            traits(one_shot(heard(reshaped(controls={fader.name: each})), 2 * RATE)[None]) for each in (-1, 1)
+        )
+        assert high[0, TRAITS.index(fader.trait)] > low[0, TRAITS.index(fader.trait)], fader
+    dark, bright = (timbre(heard(reshaped(controls={"brightness": each}))).brightness for each in (0.2, 0.8))
+    assert dark < timbre(heard(STEREO)).brightness < bright
+    assert np.array_equal(reshaped(controls={"brightness": 0.5}), STEREO.astype(np.float32))
+
+
+def test_any_drum_finds_its_model_and_python_gives_an_array():
+    hat = np.diff(NOISE[:9000]) * np.exp(-np.arange(8999) / 2000) / 8
+    assert [bundled_for(as_recording(each)) for each in (glide(), hat)] == [NEWEST_KICK, NEWEST_KIT]
+    sounds = kickdist.load(NEWEST_KIT).reshape(hat, n=2)
+    assert sounds.shape == (2, len(hat))
+    assert min(np.corrcoef(sounds, hat)[2]) > 0.5
+    with pytest.raises(kickdist.KickdistError, match=r"\[frames, channels\]"):
+        kickdist.load().reshape(STEREO.T)
+
+
+def test_vary_warns_of_a_source_that_it_cuts_and_of_a_loop(cli, tmp_path):
+    write_wav(tmp_path / "long.wav", LONG, 48000)
+    write_wav(tmp_path / "loop.wav", np.tile(glide(), 4))
+    write_wav(tmp_path / "short.wav", glide())
+    said = {
+        name: cli("vary", tmp_path / f"{name}.wav", "-n", 1, "--no-refine", "--out", tmp_path / name).err
+        for name in ("long", "loop", "short")
+    }
+    assert "`kickdist reshape` keeps it whole" in said["long"]
+    assert "sounds like a loop" in said["loop"]
+    assert said["short"].count("\n") == 1
+
+
+@pytest.mark.parametrize("name", ["kick", NEWEST_KICK])
+def test_vary_reproduces_a_tuned_file(cli, tmp_path, name):
+    cli("generate", name, "-n", 1, "--seed", 4, "--note", "A1", "--best-of", 3, "--out", tmp_path / "a")
+    (source,) = (tmp_path / "a").iterdir()
+    cli("vary", source, "--model", name, "-n", 1, "--amount", 0, "--out", tmp_path / "b")
+    (again,) = (tmp_path / "b").iterdir()
+    np.testing.assert_allclose(soundfile.read(again)[0], soundfile.read(source)[0], atol=1e-3)
