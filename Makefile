@@ -6,10 +6,10 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 install: .venv/.installed
 
-# Trains for three minutes on synthetic kicks. Running it again resumes, and writes the same kicks.
+# Trains for a minute, from kick-2 on synthetic kicks. Running it again resumes, and writes the same kicks.
 demo: .venv/.installed
-	$(BIN)/kickdist train --out runs/demo --minutes 3
-	$(BIN)/kickdist generate runs/demo --seed 0 --best-of 4 --out out/demo --overwrite
+	$(BIN)/kickdist train --from kick-2 --out runs/demo-2 --minutes 1
+	$(BIN)/kickdist generate runs/demo-2 --seed 0 --best-of 4 --out out/demo --overwrite
 
 test: .venv/.installed-dev
 	$(PYTEST) -m 'not cluster'

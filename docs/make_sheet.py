@@ -1,31 +1,51 @@
-"""Draw the README's picture: python docs/make_sheet.py MODEL REAL_FOLDER OUT.png
+"""Draw each class of a model beside real sounds: python docs/make_sheet.py MODEL REAL_FOLDER OUT.png
 
-Nothing is picked: these are the model's first seeds, and real sounds evenly spaced through their folder.
+Nothing is picked: these are the model's first seeds, and real sounds evenly spaced through their class.
 """
 
 import io
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
 
 import kickdist
+from kickdist.audio import RATE
 from kickdist.audio.shaping import one_shot
 from kickdist.cli.console import new_app, run
 from kickdist.data.corpus import load_corpus
 from kickdist.files import replacing
-from kickdist.reports.sheet import comparison_sheet
 
-SOUNDS = 9  # on each side
-DPI = 110
+SOUNDS = 3  # on each side
+ATTACK, LENGTH = RATE // 20, RATE * 3 // 4
+DPI = 90
 
 
 def main(model: str, real_folder: Path, out: Path) -> None:
-    generated = [one_shot(sound) for sound in kickdist.load(model).generate(SOUNDS, seed=0)]
-    corpus = load_corpus(real_folder)
-    real = corpus.take(np.linspace(0, len(corpus) - 1, min(SOUNDS, len(corpus))).astype(int))
-    png = io.BytesIO()
-    comparison_sheet(generated, list(real)).savefig(png, format="png", dpi=DPI)
+    loaded = kickdist.load(model)
+    figure = Figure(figsize=(18, 1.75 * len(loaded.classes)), layout="constrained")
+    grid = figure.subplots(2 * len(loaded.classes), 4 * SOUNDS).reshape(-1, 2, 2 * SOUNDS, 2)
+    for name, row in zip(loaded.classes, grid, strict=True):
+        corpus = load_corpus(real_folder / name)
+        real = corpus.take(((np.arange(SOUNDS) + 0.5) * len(corpus) / SOUNDS).astype(int))
+        for index, sound in enumerate([*loaded.generate(SOUNDS, controls={"class": name}), *real]):
+            sound, (attack, whole), (left, right) = one_shot(sound, LENGTH), *row[:, index]
+            colour, kind = ("C1", model) if index < SOUNDS else ("k", "real")
+            attack.plot(sound[:ATTACK], colour, linewidth=0.4)
+            attack.set_title(f"{name}, {kind}: 50 ms", fontsize=8, pad=2)
+            whole.plot(sound, colour, linewidth=0.3)
+            whole.set_title("0.75 s", fontsize=8, pad=2)
+            left.specgram(sound[:ATTACK] + 1e-9, 64, RATE, noverlap=56, cmap="magma", vmin=-120, vmax=-45)
+            right.specgram(sound + 1e-9, 1024, RATE, noverlap=768, cmap="magma", vmin=-120, vmax=-45)
+            right.set_yscale("symlog", linthresh=2000)
+    for axes in grid.flat:
+        axes.set_axis_off()
+    save(figure, out)
+
+
+def save(figure: Figure, out: Path) -> None:
+    figure.savefig(png := io.BytesIO(), format="png", dpi=DPI)
     with replacing(out) as partial:  # a palette makes the file much smaller
         Image.open(png).convert("RGB").quantize(dither=Image.Dither.NONE).save(partial, "png", optimize=True)
 

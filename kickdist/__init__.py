@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from kickdist.metrics.quality import quality
     from kickdist.training.fit import fit
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["KickdistError", "fit", "load", "quality", "read"]
 
 sys.meta_path.insert(0, MovedModules())

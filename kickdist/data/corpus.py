@@ -55,11 +55,12 @@ class Corpus:
         used = [record for record in store.records if record.used]
         rows = [row for row, record in enumerate(used) if not selection or selection.takes(record)]
         records = tuple(used[row] for row in rows)
-        classes, labels = _classify([selection and selection.class_of(each.name) for each in records])
-        drums = Counter(selection and selection.drums[each.name] for each in records).most_common(1)
-        return cls(
-            records, labels, classes, store.samples.subset(np.array(rows, int)), *(drum for drum, _ in drums)
-        )
+        samples = store.samples.subset(np.array(rows, int))
+        if not (selection and records):
+            return cls(records, np.zeros(len(records), np.int64), (), samples)
+        classes, labels = _classify([selection.class_of(each.name) for each in records])
+        ((drum, _),) = Counter(selection.drums[each.name] for each in records).most_common(1)
+        return cls(records, labels, classes, samples, drum)
 
     @property
     def length(self) -> int:

@@ -49,7 +49,8 @@ class Packs:
 
     def listing(self) -> tuple[list[str], list[str]]:
         """The files that ought to be audio, and the companions. Names take a sixth of a path's memory."""
-        audio, companions = [], []
+        audio: list[str] = []
+        companions: list[str] = []
         for label, path in self.paths.items():
             prefix = f"{label}/" if len(self.paths) > 1 else ""
             if is_zip(path):

@@ -109,7 +109,9 @@ class Recorder:
 
 def requests(model: Model, first: Request, bass: bool = False) -> list[Request]:
     """A request for each pad of a model's kit, from `first`'s seed on. Its note is for the kicks alone."""
-    classes = [str(first.controls[CLASS])] if CLASS in first.controls else model.classes or [model.drum or ""]
+    classes = (
+        [str(first.controls[CLASS])] if CLASS in first.controls else model.class_choices or [model.drum or ""]
+    )
     seeds = (seed % (MAX_SEED + 1) for seed in range(first.seed, first.seed + MAX_SEED))
     if len(classes) > MOST_PADS:
         log.warning("A kit has at most %d pads, so only the first classes are in it.", MOST_PADS)
@@ -122,7 +124,7 @@ def _requests(
 ) -> list[Request]:
     drum = drum_of(name) or ""
     count = len(KEYS.get(drum, range(UNKNOWN_PADS))) if alone else PADS.get(drum, 1)
-    controls = {**first.controls, CLASS: name} if model.classes else first.controls
+    controls = {**first.controls, CLASS: name} if model.class_choices else first.controls
     is_kick = drum == "kick" or (alone and drum not in DRUMS)
     shared = replace(first, controls=controls, note=first.note if is_kick else None)
     pads = [replace(shared, seed=next(seeds)) for _ in range(count)]

@@ -118,7 +118,7 @@ def wav_of(model: Model, sound: Sound, bits: int = 24, **facts: object) -> bytes
 def tags(model: Model, sound: Sound, **facts: object) -> dict[str, str]:
     """WAV tags. The comment is JSON with the options that decided the sound."""
     request = sound.request
-    recipe = {
+    recipe: dict[str, object] = {
         "model": model.name,
         "checksum": model.checksum,
         "class": sound.drum,

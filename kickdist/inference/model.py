@@ -19,7 +19,7 @@ from kickdist.data.drums import DRUMS, HATS, drum_of, same_drum
 from kickdist.errors import KickdistError, ambiguous, known, unknown
 from kickdist.inference import NEWEST_KIT
 from kickdist.inference.finishing import trim
-from kickdist.inference.latent.controls import NOISE_SEED, LatentControls
+from kickdist.inference.latent.controls import NOISE_SEED, LatentControls, class_names
 from kickdist.inference.latent.point import Latent, from_other_weights
 from kickdist.inference.request import Request, check_integer
 from kickdist.inference.selection import Sound, select
@@ -72,11 +72,16 @@ class Model:
         return self.length / RATE
 
     @property
+    def class_choices(self) -> tuple[str, ...]:
+        """The classes that can be asked for. Some systems train on all their classes as one."""
+        return class_names(self.synth)
+
+    @property
     def drum(self) -> str | None:
         """What a model without classes makes, by what it was trained on or else by its name."""
         picked = self.config.data.only
         drum = picked[0] if len(picked) == 1 else "hat" if picked == HATS else drum_of(self.name)
-        return drum if drum in DRUMS and not self.classes else None
+        return drum if drum in DRUMS and not self.class_choices else None
 
     @property
     def controls(self) -> tuple[Control, ...]:
@@ -198,7 +203,7 @@ class Model:
         """Check the options for one sound, and fill in the controls' defaults."""
         values = {control.name: control.default for control in self.controls if control.default is not None}
         for name, value in (controls or {}).items():
-            if name.lower() == CLASS and not self.classes:
+            if name.lower() == CLASS and not self.class_choices:
                 self._require_drum(str(value))
             else:
                 control = self.control(name)

@@ -107,8 +107,8 @@ class Reshaper:
     @torch.inference_mode()
     def _rendered(self, request: Request) -> Audio:
         """With the source's own noise. A timbre knob counts from 0.5, where it leaves the source as it is."""
-        assert self.model.latent
         model, values = self.model, request.controls
+        assert model.latent
         knobs = {
             name: values[name]
             for name in FEATURES[: len(model.latent.space.timbre_reading)]

@@ -135,7 +135,7 @@ def _giveaways(
     gaps = np.abs(aucs - 0.5)
     named: dict[int, str] = {}
     for test in sorted(np.flatnonzero(gaps > least), key=lambda test: -gaps[test]):
-        kind, cue = divmod(test, len(names))
+        kind, cue = divmod(int(test), len(names))
         if all(abs(np.corrcoef(points[:, cue], points[:, other])[0, 1]) < MOST_ALIKE for other in named):
             named[cue] = f"{FAULTS[2 * kind + (aucs[test] > 0.5)]} {names[cue]}"
         if len(named) == GIVEAWAYS:

@@ -6,7 +6,7 @@ its highs are impulses or steady noise, whether they ring, and what shape its wa
 
 from collections.abc import Iterator, Mapping
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 from scipy import fft, ndimage, signal
@@ -74,7 +74,8 @@ def _measure(sounds: Audio) -> _Readings:
 def _levels(power: Mapping[str, np.ndarray]) -> _Readings:
     time = np.arange(_samples(45))
     for band, each in power.items():
-        for start, end in pairwise((*(ms for ms in EDGES_MS if _samples(ms) < 0.9 * each.shape[1]), None)):
+        starts = [ms for ms in EDGES_MS if _samples(ms) < 0.9 * each.shape[1]]
+        for start, end in zip_longest(starts, starts[1:]):
             yield f"level {band} {_named(start, end)}", np.log(_span(each, start, end).mean(1))
         attack = _span(each, 0, 45)
         yield f"delay {band}", np.log(attack @ time / attack.sum(1))

@@ -25,7 +25,8 @@ from kickdist.metrics.pitch import settled_pitch
 HYDROGEN = Path("/usr/share/hydrogen/data")
 KEYS = {36: "kick", 37: "perc-37", 38: "snare", 39: "clap", 42: "hat_closed", 45: "tom-45", 46: "hat_open"}
 KEYS |= {47: "tom-47", 49: "cymbal-49", 50: "tom-50", 51: "cymbal-51", 56: "perc-56"}
-HEARD = 8192
+HEARD = 1000
+"""Samples. After 1,024, pysfizz slips by one."""
 
 
 @pytest.fixture(scope="module")
@@ -70,16 +71,14 @@ def test_sfizz_plays_each_key_layer_and_round_robin(kit, which):
 
 
 def test_in_sfizz_the_closed_hat_chokes_the_open_one_and_a_kick_does_not(kit):
-    def voices_after(key):
+    def tail_after(key):
         engine = sfizz(kit / "Mine_yours.sfz")._synth  # its public method plays one note at a time
-        engine.note_on(0, 46, 120)
+        engine.note_on(0, 46, 127)
         engine.render_block()
-        engine.note_on(0, key, 120)
-        for _ in range(2):
-            engine.render_block()
-        return engine.get_num_active_voices()
+        engine.note_on(0, key, 1)
+        return np.std([engine.render_block()[0].copy() for _ in range(6)][2:])
 
-    assert voices_after(42) < voices_after(36) == 2
+    assert tail_after(42) < 0.1 * tail_after(36)
 
 
 def test_the_bass_follows_the_keyboard(kit):

@@ -118,7 +118,8 @@ def test_no_size_in_a_models_config_is_built_unchecked(path, tmp_path):
         metadata, tensors = file.metadata(), {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     config = flatten(json.loads(metadata["config"]))
     sizes = [key for key, value in config.items() if type(value) is int and key.startswith("model.")]
-    claims = [{key: 10_000_000} for key in sizes] + [dict.fromkeys(sizes[:3], 60_000)]
+    claims = [{key: 10_000_000} for key in sizes]
+    claims += [dict.fromkeys(sizes[:3], 60_000)] * (path.stem != "style")  # which builds from waveform.*
     for claim in claims:
         write_tensors(
             tmp_path / "m.safetensors", tensors, metadata | {"config": json.dumps(nest(config | claim))}

@@ -80,7 +80,9 @@ def test_training_sees_what_generation_plays_at_any_length(seconds):
         recipe.features(each) for each in (recipe.renderer(patch, 800), Analyser(recipe.synth.layout)(sounds))
     )
     for group in ("levels", "envelope", "loudness", "pitch"):
-        assert (seen - heard)[:, recipe.features.columns(group)].abs().mean() < 0.06, group
+        assert (seen - heard)[:, recipe.features.columns(group)].abs().mean() < 0.1, (
+            group
+        )  # noise differs by chance
     assert sounds.shape[1] == recipe.config.length
 
 

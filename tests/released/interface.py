@@ -27,8 +27,8 @@ from serve.worker import Worker
 from tune.compare.__main__ import compare
 from tune.search import search
 
-MODEL_METHODS = ("generate", "vary", "humanise", "morph", "invert", "decode")
-MODEL_FIELDS = ("name", "checksum", "controls", "classes", "layers")
+MODEL_METHODS = ("generate", "vary", "humanise", "morph", "invert", "decode", "reshape")
+MODEL_FIELDS = ("name", "checksum", "controls", "classes", "layers", "length", "seconds")
 
 
 def arguments(name, function):

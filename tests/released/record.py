@@ -1,8 +1,8 @@
 """Stores today's formats, for every later release to open. From the checkout:
 
-    PYTHONPATH=tests tests/tools/loopback-only python -m released.record tests/released/VERSION
+    PYTHONPATH=tests tests/tools/loopback-only python -m released.record tests/released/VERSION [MODEL...]
 
-A folder that has been released is never recorded again.
+Name the models that are new or have changed. A folder that has been released is never recorded again.
 """
 
 import json
@@ -29,6 +29,7 @@ INSTRUMENT = {"style.synthesis": "instrument", "schedule.stage_lengths": (1, 1, 
 MODELS = {preset: {"preset": preset} for preset in PRESETS} | {
     "style-instrument": {"preset": "style", "model.width": 16, "model.critic_width": 16} | INSTRUMENT
 }
+MODELS["fast-long"] = {"preset": "fast", "seconds": 1.0}
 WITHOUT_TOOLS = ("wavegan", "specgan", "pgan")
 """The fitted encoder is several times their size, and `fast` has one already."""
 RUN = TINY | {"preset": "wavegan-eta", "train.steps": 10, "train.keep_checkpoints": 1}
@@ -76,6 +77,14 @@ def record_comparison(folder, scratch):
     header.write_text(header.read_text().replace(f"{scratch}{os.sep}", ""))
 
 
+def record_library(folder):
+    """The studio's."""
+    from serve.catalogue import Catalogue
+    from serve.library import Library
+
+    Library(folder, Catalogue(["kick"])).add(Path("run/best.safetensors"), "My drums")
+
+
 def main(release):
     release.mkdir()
     with tempfile.TemporaryDirectory() as scratch, chdir(release):
@@ -84,6 +93,7 @@ def main(release):
         subprocess.run([sys.executable, "-m", "tune.search", *SEARCH, "--out", "search"], check=True)
         record_listening(Path("listening"))
         record_comparison(Path("comparison"), Path(scratch))
+        record_library(Path("library"))
         tidy(Path.cwd())
 
 
@@ -98,4 +108,5 @@ def tidy(folder):
 
 
 if __name__ == "__main__":
+    MODELS = {name: MODELS[name] for name in sys.argv[2:] or MODELS}
     main(Path(sys.argv[1]))

@@ -14,7 +14,7 @@ from kickdist.inference.latent.encoder import Encoder
 from kickdist.inference.latent.inversion_loss import InversionLoss
 from kickdist.inference.latent.space import Space
 from kickdist.metrics.embedding import embed
-from kickdist.synth import CLASS, ControlValues, LatentSynth
+from kickdist.synth import CLASS, ControlValues, LatentSynth, Synth
 
 ENCODER = "encoder."
 NOISE_SEED = 0
@@ -25,7 +25,7 @@ RESTRAINT = 0.02
 """The cost, in dB, of straying from the encoder's guess by one standard deviation along every axis."""
 
 
-def class_names(synth: LatentSynth) -> tuple[str, ...]:
+def class_names(synth: Synth) -> tuple[str, ...]:
     return next((control.choices for control in synth.controls if control.name == CLASS), ())
 
 

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from scipy.signal.windows import hann
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.spectra import frames
 
 BINS_PER_OCTAVE = 12
 FREQUENCIES_HZ = 30.5 * 2 ** (np.arange(114) / BINS_PER_OCTAVE)  # B0 to 20.8 kHz
@@ -44,7 +43,7 @@ def _respond(audio: Audio, filters: NDArray[np.complex128], hop: int, count: int
 def _framing(length: int, size: int, hop: int, count: int) -> NDArray[np.intp]:
     """Indices, `[size, count]`, of centred frames in a sound that is reflected at its ends."""
     reflected = np.pad(np.arange(length), size // 2, mode="reflect")
-    return frames(reflected, size, hop)[:count].T.copy()
+    return reflected[np.add.outer(np.arange(size), hop * np.arange(count))]
 
 
 def _halve(audio: Audio) -> Audio:
