@@ -16,8 +16,8 @@ from kickdist.cli import app
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
 ENDLESS = {"studio", "serve", "listen", "search", "compare", "doctor"}
 """They serve until stopped, or take minutes. Their own tests run them, and here only their flags are read."""
-TINY = "--steps 2 --set train.evaluations=1 --set train.evaluation_sounds=4 --set latent.sounds=0 --set train.score=kad"
-FROM_A_MODEL = "--set variants.count=8 --set train.batch_size=4"
+TINY = "--steps 2 --set train.evaluations=1 --set train.evaluation_sounds=4 --set latent.sounds=0"
+FROM_A_MODEL = "--set train.score=kad --set variants.count=8 --set train.batch_size=4"
 
 
 def commands(page):

@@ -143,22 +143,22 @@ class Instrument(ConstantBuffers):
         return (torch.stack(sounds) * self.closing_window)[:, : self.layout.length]
 
     def _sound(self, patch: Patch, row: int, noise_offset: int, partials: int) -> Tensor:
-        texture, blocks = patch.texture, self._audible_blocks(patch, row)
-        noise = self._noise(noise_offset, blocks * BLOCK)
+        texture, (blocks, noisy) = patch.texture, self._audible_blocks(patch, row)
+        noise = self._noise(noise_offset, noisy * BLOCK)
         if texture and self.textured:
             plain, upper = noise.tensor_split([-RING_BANDS])
             upper = self.textured(upper, texture.ring[row], texture.grain[row], partials, noise_offset)
             noise = torch.cat([plain, upper])
         noise = noise.unflatten(1, (-1, BLOCK)).transpose(0, 1)
-        bands = self.noise_curve(patch.noise[row], blocks).mul_(noise)  # [blocks, bands, BLOCK]
+        bands = self.noise_curve(patch.noise[row], noisy).mul_(noise)  # [blocks, bands, BLOCK]
         rumble, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
         levels = self.curve(torch.cat([patch.level[row], patch.gate[row, None]]), blocks)
         angles = self.angle(patch.pitch_hz[row], blocks) + patch.phase[row, :, None]
-        after_attack = (0, blocks * BLOCK - self.layout.attack)
-        click = functional.pad(patch.click[row], after_attack).view(-1, BLOCK)
+        click = functional.pad(patch.click[row], (0, blocks * BLOCK - self.layout.attack)).view(-1, BLOCK)
         if texture:
-            fine = functional.pad(texture.envelope[row], after_attack, value=1).view(2, -1, BLOCK)
-            rumble, air = rumble * fine[0], air * fine[1]
+            fine = functional.pad(texture.envelope[row], (0, noisy * BLOCK - self.layout.attack), value=1)
+            both = torch.stack([rumble, air]) * fine.view(2, -1, BLOCK)
+            rumble, air = functional.pad(both, (0, 0, 0, blocks - noisy))
         mix = _saturate((levels[:, :-1] * torch.sin(angles)).sum(1) + rumble + click, patch.drive[row]) + air
         sound = ((_limit(mix, texture.limiting[row]) if texture else mix) * levels[:, -1]).flatten()
         return functional.pad(sound, (0, self.layout.span - len(sound)))
@@ -169,12 +169,12 @@ class Instrument(ConstantBuffers):
         return torch.cat([first, self._noise(0, rest)], 1) if (rest := samples - first.shape[1]) else first
 
     @torch.no_grad()
-    def _audible_blocks(self, patch: Patch, row: int) -> int:
-        """With a texture, what follows the end of a sound is not rendered."""
+    def _audible_blocks(self, patch: Patch, row: int) -> list[int]:
+        """Of the sound, and of its noise. With a texture, what follows their ends is not rendered."""
         if not patch.texture or patch.gate.is_meta:
-            return self.layout.span // BLOCK
+            return [self.layout.span // BLOCK] * 2
         curve, attack = self.outline.curve, self.layout.attack // BLOCK
-        mix = patch.level[row].sum(0) @ curve + patch.noise[row].sum(0) @ self.outline.noise_curve
-        bound = mix * (patch.gate[row] @ curve)
-        peak = torch.maximum(bound[attack:].max(), bound.max() / 10).minimum(1 / patch.drive[row, 0])
-        return max(int(((bound > INAUDIBLE * peak).cumsum(0)).argmax()) + 1, attack)
+        noise = patch.noise[row].norm(dim=0) @ self.outline.noise_curve
+        levels = torch.stack([patch.level[row].sum(0) @ curve + noise, noise]) * (patch.gate[row] @ curve)
+        peak = torch.maximum(levels[0, attack:].max(), levels.max() / 10).minimum(1 / patch.drive[row, 0])
+        return ((levels > INAUDIBLE * peak).cumsum(1).argmax(1) + 1).clamp(min=attack).tolist()

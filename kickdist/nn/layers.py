@@ -14,9 +14,9 @@ LEAK = 0.2
 
 def row_by_row(x: Tensor, matrix: Tensor) -> Tensor:
     """`x @ matrix`, with each row rounded as it would be alone. An oscillator's phase magnifies rounding."""
-    if len(matrix) == 1:  # on a GPU, `bmm` would compile a kernel for this shape
+    if matrix.shape[0] == 1:  # on a GPU, `bmm` would compile a kernel for this shape
         return x * matrix
-    if len(x) == 1:
+    if x.shape[0] == 1:
         return x @ matrix
     return torch.bmm(x[:, None], matrix.expand(len(x), -1, -1))[:, 0]
 

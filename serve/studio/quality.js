@@ -29,7 +29,7 @@ export function drawQuality(score) {
 }
 
 const hertz = ({ note, cents, pitch_hz }) =>
-  note ? `${cents < 0 ? "−" : "+"}${Math.abs(cents)} cents, ${pitch_hz.toFixed(1)} Hz` : "No clear pitch";
+  note ? `${cents < 0 ? "−" : "+"}${Math.abs(cents)}¢, ${pitch_hz.toFixed(1)} Hz` : "No clear pitch";
 
 function row({ key, name, weight, usual, good, bad }, score) {
   const cost = score && weight * score[key];

@@ -28,9 +28,9 @@ def selected(studio):
 def test_a_file_is_inverted_once_and_then_varied_and_shaped(studio, kick):
     page, file = studio.open().page, wav_file("mine.wav", glide())
     page.set_input_files("#file", file)
+    expect(page.locator("#sound-name")).to_have_text("mine.wav")
     studio.settle().page.get_by_label("Method").select_option("rebuild")
     expect(page.locator("#sources b")).to_have_text(["Your sound", "Rebuilt"])
-    expect(studio.settle().page.locator("#sound-name")).to_have_text("mine.wav")
     point = kick.decode(studio.last_order("vary")["source"]["code"])
     page.locator("#sources .pad").last.click()
     assert_same(selected(studio), kick.vary(point, 1, 0)[0])
