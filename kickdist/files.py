@@ -118,4 +118,4 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 def cache_folder() -> Path:
     """Where results that can be made again are kept."""
-    return Path(os.environ.get("KICKDIST_CACHE") or user_cache_path("kickdist"))
+    return expanded(os.environ.get("KICKDIST_CACHE") or user_cache_path("kickdist"))

@@ -1,6 +1,7 @@
 """A search from start to end. Ray Tune places its trials on the cluster and carries their results."""
 
 import logging
+import shlex
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -46,7 +47,7 @@ def drive(plan: Plan, out: Path, budget: Budget, request: Request, start_ray: St
             raise KickdistError(f"Every trial diverged or failed. {folder.leaderboard} says why.")
         results.equip_best("cpu" if request.gpus == 0 else choose_device())
     log.info("%s\nSee %s", results, folder.report)
-    log.info("Make sounds with: kickdist generate %s --out kicks", folder.path)
+    log.info("Make sounds with: kickdist generate %s --out kicks", shlex.quote(str(folder.path)))
     return True
 
 

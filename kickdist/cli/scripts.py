@@ -1,6 +1,7 @@
 """`kickdist scripts`."""
 
 import logging
+import shlex
 import shutil
 from pathlib import Path
 from typing import Annotated
@@ -26,4 +27,4 @@ def scripts(
         with replacing(copy) as partial:
             shutil.copy(source, partial)
         print(copy)
-    log.info("Train on a GPU with: sbatch --gpus-per-node 1 %s", out / "slurm/train.sh")
+    log.info("Train on a GPU with: sbatch --gpus-per-node 1 %s", shlex.quote(str(out / "slurm/train.sh")))

@@ -62,12 +62,12 @@ class _ClassifierDistance:
 class Evaluator:
     def __init__(self, folder: RunFolder, config: Config, training: Corpus, validation: Corpus) -> None:
         self._folder, self._config, self._classes = folder, config, validation.classes
-        real, learnt = validation.take(range(len(validation))), _spread(training, REAL_SOUNDS)
+        real, classifies = validation.take(range(len(validation))), config.train.score == "classifier"
+        most = min(2 * config.train.evaluation_sounds, REAL_SOUNDS) if classifies else REAL_SOUNDS
+        learnt = _spread(training, most)
         self._reference, self._real_q = embed(real), _mean_q(learnt)
-        self._classifier = None
-        if config.train.score == "classifier":
-            real = np.concatenate([real, learnt])
-            self._classifier = _ClassifierDistance(real)
+        real = np.concatenate([real, learnt]) if classifies else real
+        self._classifier = _ClassifierDistance(real) if classifies else None
         self._margin = CHANCE / math.sqrt(len(real))
         self._growth, self._least_score = self._stored_best()
         self._write_samples("real", _spread(training, SAMPLES))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -96,7 +97,11 @@ def refresh_report(folder: RunFolder) -> None:
         if not folder.report.is_file() or folder.report.stat().st_mtime <= folder.metrics.stat().st_mtime:
             log.info("Curves and sounds are in %s.", write_report(folder.path))
     except Exception as error:
-        log.warning("The run is saved, but not its report. Try: kickdist report %s (%s)", folder.path, error)
+        log.warning(
+            "The run is saved, but not its report. Try: kickdist report %s (%s)",
+            shlex.quote(str(folder.path)),
+            error,
+        )
 
 
 def _settings(folder: RunFolder) -> dict[str, object]:

@@ -17,7 +17,7 @@ from kickdist.synth import Synth
 log = logging.getLogger(__name__)
 
 KEY = "train.start_from"
-OWN = ("format_version", "seed", "out", "data", "train", "schedule", "latent")
+OWN = ("format_version", "seed", "out", "data", "train", "latent")
 """Settings that a run does not take from the model that it starts from."""
 FIXED = ("preset", "seconds", "model", "style", "waveform")
 """Settings that shape the networks."""

@@ -109,7 +109,10 @@ def test_the_studio_on_ray_serve(studio, service_url):
     )
     assert heard == pytest.approx(asked, abs=1e-3)  # a batch may change the last bits
 
-    studio.page.set_input_files("#file", wav_file("mine.wav", glide()))  # for a replica to invert
+    studio.page.set_input_files("#file", wav_file("mine.wav", glide()))  # for a replica to reshape
+    expect(studio.page.locator("#progress")).to_contain_text("reshaped copies")
+    studio.page.get_by_label("Method").select_option("rebuild")  # and to invert
     expect(studio.page.locator("#sources .pad")).to_have_count(2)
     studio.settle().press("2", "b", "v")
     expect(studio.page.locator("#progress")).to_have_text("A morph in 16 steps")
+    assert studio.download("Download kit")[0].endswith(".zip")

@@ -66,7 +66,7 @@ def test_a_killed_search_resumes_extends_and_outlives_bad_trials(start, search, 
     before = evaluations(out, 0)
 
     with start(*flags, "--trials", 9, "--parallel", 1) as driver:
-        wait_for(lambda: "resumes" in log.read_text() or driver.poll() is not None)
+        wait_for(lambda: "Trial 0 resumes" in log.read_text() or driver.poll() is not None)
         second = search(*flags, "--out", out)
         assert (second.status, "Another process" in second.err) == (2, True)
         assert driver.wait() == 0, log.read_text()
