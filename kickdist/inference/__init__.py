@@ -1,4 +1,4 @@
 """From a stored model to finished sounds."""
 
-NEWEST_KICK, NEWEST_KIT = "kick", "kit"
+NEWEST_KICK, NEWEST_KIT = "kick-2", "kit-2"
 """The bundled models of the studio and of commands added since 0.1. Those of 0.1 keep `kick`."""
