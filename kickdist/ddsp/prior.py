@@ -14,6 +14,8 @@ from torch import Tensor, nn
 POINTS = 4096
 """Kernels in the estimate, over all classes."""
 LEAST_POINTS = 32
+SHUFFLE = 7919
+"""A prime above `POINTS`. Neighbouring kernels are of one sound, and neighbouring draws should not be."""
 
 
 class OutlinePrior(nn.Module):
@@ -55,7 +57,7 @@ class OutlinePrior(nn.Module):
     def forward(self, normals: Tensor, labels: Tensor) -> Tensor:
         """Outlines from [batch, 1 + size] normal draws. The first of each picks a kernel."""
         count = self.points.shape[1]
-        picks = (torch.special.ndtr(normals[:, 0]) * count).long().clamp(max=count - 1)
+        picks = (torch.special.ndtr(normals[:, 0]) * count).long().clamp(max=count - 1) * SHUFFLE % count
         return self._blurred(self.points[labels, picks], normals[:, 1:])
 
     def _blurred(self, outlines: Tensor, normals: Tensor) -> Tensor:
