@@ -128,7 +128,9 @@ class FailureCallback(tune.Callback):
     def on_trial_error(self, iteration: int, trials: list[RayTrial], trial: RayTrial, **info: Any) -> None:
         error = trial.get_error()
         cause = getattr(error, "cause", error)
-        note = f"{type(cause).__name__}: {cause}".splitlines()[0]
+        note = (
+            f"{type(cause).__name__}: {cause}".splitlines()[0] if cause else "Its process or node was lost."
+        )
         self._state.on_result(trial.config["name"], {"status": "failed", "note": note})
 
 

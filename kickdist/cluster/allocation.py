@@ -112,7 +112,8 @@ class Allocation:
             *(f"--object-store-memory={OBJECT_STORE_BYTES}", *FREE_PORTS),
             "--include-log-monitor=false",  # each trial keeps its own log
         ]
-        environment = os.environ | {"RAY_AUTH_TOKEN": token}
+        # Draining waits 30 s for a head that has gone, and a pre-empted job has little time to requeue.
+        environment = os.environ | {"RAY_AUTH_TOKEN": token, "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "0"}
         with subprocess.Popen(
             command, cwd=workers_folder(), env=environment, stdout=subprocess.DEVNULL
         ) as node:

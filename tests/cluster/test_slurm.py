@@ -83,7 +83,8 @@ def test_a_job_resumes_in_its_default_folder_when_pre_empted_but_not_when_cancel
 def stand_in(slurm, tmp_path):
     """Submit from a copy of the checkout whose .venv holds a shell script, which starts at once."""
     checkout = tmp_path / "my checkout"
-    shutil.copytree(CHECKOUT / "slurm", checkout / "slurm")
+    for folder in ("slurm", "configs"):
+        shutil.copytree(CHECKOUT / folder, checkout / folder)
     python = checkout / ".venv/bin/python"
     python.parent.mkdir(parents=True)
 
