@@ -108,7 +108,7 @@ def quality(data: Path | None) -> None:
         files = [Path(folder, f"{index}.wav") for index in range(1000)]
         for file, sound in zip(files, itertools.cycle(load_corpus(data))):
             write_wav(file, without_padding(sound))
-        gap = np.median([abs(plain_quality(f) - kickdist.quality(kickdist.read(f)).q) for f in files[:50]])
+        gap = np.nanmedian([abs(plain_quality(f) - kickdist.quality(kickdist.read(f)).q) for f in files[:50]])
         plain, ours = once(lambda: list(map(plain_quality, files[::4]))), once(partial(score_files, files))
     plain = Cost(4 * plain.seconds, plain.added_bytes)  # a loop, of which a quarter tells the time
     ratio(f"Q over 1,000 files (median difference {gap:.2f})", plain, ours)

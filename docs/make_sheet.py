@@ -36,8 +36,10 @@ def main(model: str, real_folder: Path, out: Path) -> None:
             attack.set_title(f"{name}, {kind}: 50 ms", fontsize=8, pad=2)
             whole.plot(sound, colour, linewidth=0.3)
             whole.set_title("0.75 s", fontsize=8, pad=2)
-            left.specgram(sound[:ATTACK] + 1e-9, 64, RATE, noverlap=56, cmap="magma", vmin=-120, vmax=-45)
-            right.specgram(sound + 1e-9, 1024, RATE, noverlap=768, cmap="magma", vmin=-120, vmax=-45)
+            shades = {"Fs": RATE, "cmap": "magma", "vmin": -120, "vmax": -45}
+            with np.errstate(divide="ignore"):
+                left.specgram(sound[:ATTACK] + 1e-9, NFFT=64, noverlap=56, **shades)
+                right.specgram(sound + 1e-9, NFFT=1024, noverlap=768, **shades)
             right.set_yscale("symlog", linthresh=2000)
     for axes in grid.flat:
         axes.set_axis_off()

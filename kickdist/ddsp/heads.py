@@ -110,18 +110,25 @@ class Levels(ConstantBuffers):
         decay_seconds: float,
         free_seconds: float,
         detail: tuple[int, int, int] = (5, 4, 2),
+        falls_from: float = math.inf,
     ) -> None:
-        """`detail` is the number of ways in which the curves' offsets, shapes and falls can differ."""
+        """`detail` is the number of ways in which the curves' offsets, shapes and falls can differ.
+
+        After `falls_from` seconds they cannot rise at all.
+        """
         super().__init__(
             start=np.array(start_db * math.log(10) / 20),
             freedom=1 / (1 + (seconds / free_seconds) ** 2),
         )
+        self.free_points = int((seconds <= falls_from).sum())
         self.offset = CurveHead(width, count, 1, detail[0])
         self.shape = CurveHead(width, count, len(seconds), detail[1])
         self.falls = Falls(width, count, _decay(seconds, decay_seconds), detail=detail[2])
 
     def forward(self, hidden: Tensor) -> Tensor:
         free = self.start + self.offset(hidden) + self.shape(hidden) * self.freedom
+        early, late = free.tensor_split([self.free_points], 2)
+        free = torch.cat([early, early[..., -1:].expand_as(late)], 2)
         return (free - self.falls(hidden).cumsum(-1)).clamp(SILENT, 6).exp()
 
 
@@ -140,6 +147,7 @@ class Tones(ConstantBuffers):
         octaves: float,
         start_db: float,
         decay_seconds: float,
+        falls_from: float = math.inf,
     ) -> None:
         """A tone settles within `octaves` of its `settled_hz`."""
         count = len(settled_hz)
@@ -154,7 +162,13 @@ class Tones(ConstantBuffers):
         self.tuning = Dense(width, count, HEAD_GAIN / 2)
         self.phase = Dense(width, count, HEAD_GAIN)
         self.level = Levels(
-            width, count, seconds, start_db=start_db, decay_seconds=decay_seconds, free_seconds=0.06
+            width,
+            count,
+            seconds,
+            start_db=start_db,
+            decay_seconds=decay_seconds,
+            free_seconds=0.06,
+            falls_from=falls_from,
         )
 
     def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor, Tensor]:

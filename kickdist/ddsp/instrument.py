@@ -146,9 +146,8 @@ class Instrument(ConstantBuffers):
         texture, (blocks, noisy) = patch.texture, self._audible_blocks(patch, row)
         noise = self._noise(noise_offset, noisy * BLOCK)
         if texture and self.textured:
-            plain, upper = noise.tensor_split([-RING_BANDS])
-            upper = self.textured(upper, texture.ring[row], texture.grain[row], partials, noise_offset)
-            noise = torch.cat([plain, upper])
+            noise = noise.clone()
+            self.textured(noise[-RING_BANDS:], texture.ring[row], texture.grain[row], partials, noise_offset)
         noise = noise.unflatten(1, (-1, BLOCK)).transpose(0, 1)
         bands = self.noise_curve(patch.noise[row], noisy).mul_(noise)  # [blocks, bands, BLOCK]
         rumble, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)

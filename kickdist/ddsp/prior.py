@@ -14,7 +14,7 @@ from torch import Tensor, nn
 POINTS = 4096
 """Kernels in the estimate, over all classes."""
 LEAST_POINTS = 32
-SHUFFLE = 7919
+SHUFFLE = 7927
 """A prime above `POINTS`. Neighbouring kernels are of one sound, and neighbouring draws should not be."""
 
 

@@ -20,10 +20,15 @@ MOST_RING = 3.0
 PARTIAL_WIDTH_HZ = 8.0
 GRAIN_SAMPLES = 128
 HIT, HIT_NOISE = 4096, 0.7
-"""A hit starts with this share of plain noise, from which the partials emerge within 93 ms."""
+"""A hit starts with up to this share of plain noise, from which the partials emerge within 93 ms."""
+METAL_RING = 0.7
+"""A band that rings more than this does so from the start."""
+CHANCE_RING = 0.15
+"""What plain noise measures, by chance. So a setting that is no higher means none."""
 PERIOD, LEAST_PERIOD = 65536, 8192
 """Ringing noise repeats after 1.5 s."""
 TABLE_OFFSETS = 32768
+ALL = slice(None)
 
 
 def _smooth_field(seed: int, size: int, width: float) -> np.ndarray:
@@ -49,15 +54,17 @@ class RingingNoise(ConstantBuffers):
             gains=band_gains(hz, NOISE_CENTRES_HZ[-RING_BANDS:]),
         )
 
-    def forward(self, ring: Tensor, partials: int, offset: int, samples: int) -> Tensor:
-        """[RING_BANDS, samples]. `partials` and `offset` are places in the tables of the field and of phases.
+    def forward(
+        self, ring: Tensor, partials: int, offset: int, samples: int, bands: Tensor | slice = ALL
+    ) -> Tensor:
+        """[bands, samples]. `partials` and `offset` are places in the tables of the field and of phases.
 
         A short noise takes every so many bins of the same field, so it has the same partials.
         """
         size = min(max(2 ** math.ceil(math.log2(samples)), LEAST_PERIOD), PERIOD)
         bins, stride = size // 2 + 1, PERIOD // size
         magnitudes = (
-            (ring[:, None] * self.field[partials::stride][:bins]).exp_().mul_(self.gains[:, ::stride])
+            (ring[:, None] * self.field[partials::stride][:bins]).exp_().mul_(self.gains[:, ::stride][bands])
         )
         magnitudes *= size / 2**0.5 / magnitudes.norm(dim=1, keepdim=True)
         noise = torch.fft.irfft(magnitudes * torch.view_as_complex(self.phasors)[offset : offset + bins])
@@ -71,7 +78,7 @@ class TexturedNoise(ConstantBuffers):
 
     bursts: Tensor
     grain_curves: Tensor
-    ring_share: Tensor
+    hit: Tensor
 
     def __init__(self, layout: Layout) -> None:
         samples = np.arange(layout.span)
@@ -79,17 +86,20 @@ class TexturedNoise(ConstantBuffers):
         super().__init__(
             bursts=np.resize(_smooth_field(2, PERIOD, GRAIN_SAMPLES), layout.span + TABLE_OFFSETS),
             grain_curves=np.stack([early * (1 - layout.attack_window(samples)), 1 - early]),
-            ring_share=1 - HIT_NOISE * fade(samples[:HIT], HIT, HIT),
+            hit=HIT_NOISE * fade(samples[:HIT], HIT, HIT),
         )
         self.ringing = RingingNoise()
 
     @torch.no_grad()
-    def forward(self, plain: Tensor, ring: Tensor, grain: Tensor, partials: int, offset: int) -> Tensor:
-        """[RING_BANDS, samples] in and out, for one sound."""
-        samples = plain.shape[1]
-        noise, share = self.ringing(ring, partials, offset, samples), self.ring_share[:samples]
-        noise[:, :HIT].mul_(share.sqrt()).addcmul_(plain[:, :HIT], (1 - share).sqrt())
+    def forward(self, noise: Tensor, ring: Tensor, grain: Tensor, partials: int, offset: int) -> Tensor:
+        """[RING_BANDS, samples] of plain noise, for one sound, is changed in place."""
+        samples = noise.shape[1]
+        ring = (ring.square() - CHANCE_RING**2).relu().sqrt()
+        if len(bands := torch.arange(RING_BANDS) if ring.is_meta else ring.nonzero()[:, 0]):
+            ringing = self.ringing(ring[bands], partials, offset, samples, bands)
+            share = self.hit[:samples] * (-(ring[bands, None] / METAL_RING).square()).exp()
+            ringing[:, :HIT].mul_((1 - share).sqrt()).addcmul_(noise[bands, :HIT], share.sqrt())
+            noise[bands] = ringing
         depth = grain @ self.grain_curves[:, :samples]
-        return (
-            noise * (depth * (self.bursts[offset : offset + samples] - depth)).exp()
-        )  # keeps the mean power
+        bursts = self.bursts[offset : offset + samples]
+        return noise.mul_((bursts - depth).mul_(depth).exp_())  # keeps the mean power

@@ -32,6 +32,9 @@ from kickdist.ddsp.settings import FastSettings
 from kickdist.ddsp.texture import MOST_RING
 from kickdist.nn.layers import Dense
 
+SWELL_SECONDS = 0.085
+"""A voice that may grow after this learns to come in late, like a second hit."""
+
 
 def learning_from(first: int, stage: int) -> torch.set_grad_enabled:
     """A block that gets no gradient before stage `first`, not even zeros.
@@ -48,20 +51,21 @@ class Voices(nn.Module):
         super().__init__()
         width = settings.width
         tone, noise = layout.tone_curve.peaks(), layout.noise_curve.peaks()
+        form: dict[str, Any] = {"falls_from": SWELL_SECONDS} if layout.texture else {}
         # The figures describe an untrained generator's sound: a plain, quiet-topped kick.
         # Sub-bass
-        self.fundamental = Tones(width, [55.0], tone, octaves=3, start_db=0, decay_seconds=0.15)
+        self.fundamental = Tones(width, [55.0], tone, octaves=3, start_db=0, decay_seconds=0.15, **form)
         self.gate = Gate(width, tone, decay_seconds=0.6, end_seconds=0.5)
         # Body
         partials_hz = np.geomspace(200, 600, settings.partials, endpoint=False).tolist()
-        self.partials = Tones(width, partials_hz, tone, octaves=1.4, start_db=-26, decay_seconds=0.03)
-        self.harmonic = Levels(width, 1, tone, start_db=-20, decay_seconds=0.15, free_seconds=0.06)
+        self.partials = Tones(width, partials_hz, tone, octaves=1.4, start_db=-26, decay_seconds=0.03, **form)
+        self.harmonic = Levels(width, 1, tone, start_db=-20, decay_seconds=0.15, free_seconds=0.06, **form)
         self.harmonic_phase = Dense(width, 1)
         self.drive = Dense(width, 1, HEAD_GAIN)
         bands = len(NOISE_CENTRES_HZ)
         freedom: dict[str, Any] = {"free_seconds": 0.02}
         if layout.texture:
-            freedom = {"free_seconds": 0.05, "detail": (bands, 10, 5)}
+            freedom = {"free_seconds": 0.05, "detail": (bands, 10, 5), **form}
         self.noise = Levels(width, bands, noise, start_db=-40, decay_seconds=0.03, **freedom)
         # Attack and air
         self.click = (Impulse if layout.texture else Click)(width, layout)

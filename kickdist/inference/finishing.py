@@ -41,13 +41,15 @@ def finish(audio: Audio, rate: int = RATE) -> Audio:
     if np.ptp(audio) < SILENCE:
         raise KickdistError("The model made silence. Train it for longer, or try another seed.")
     fade, entry_and_fade, tail = _windows(len(audio), rate)
-    standing_offset = (audio[-len(tail) :] * tail).sum()
-    sound = audio * fade - standing_offset * entry_and_fade
+    standing_offset, size = (audio[-len(tail) :] * tail).sum(), round(ENVELOPE_SECONDS * rate)
+    # A tail of zeros needs no work.
+    live = slice(None if standing_offset else len(audio) - int(np.argmax(audio[::-1] != 0)) + size)
+    sound = audio[live] * fade[live] - standing_offset * entry_and_fade[live]
     # What DC remains belongs to the hit. Taking it out under the sound's own envelope hides the
     # correction and keeps a silent tail silent, where a high-pass would ring and a constant would stay.
-    envelope = _moving_average(np.abs(sound), round(ENVELOPE_SECONDS * rate)) * entry_and_fade
+    envelope = _moving_average(np.abs(sound), size) * entry_and_fade[live]
     sound -= envelope * (sound.sum() / envelope.sum())
-    return (sound * (PEAK / np.abs(sound).max())).astype(np.float32)
+    return fit_length((sound * (PEAK / np.abs(sound).max())).astype(np.float32), len(audio))
 
 
 def at_rate(audio: Audio, rate: int) -> Audio:

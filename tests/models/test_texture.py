@@ -12,11 +12,12 @@ from kickdist.audio import RATE
 from kickdist.data.corpus import load_corpus
 from kickdist.ddsp import instrument
 from kickdist.ddsp.decimated import Analyser
-from kickdist.ddsp.layout import RING_BANDS, Layout
+from kickdist.ddsp.layout import AIR_BANDS, RING_BANDS, Layout
 from kickdist.ddsp.prior import OutlinePrior
 from kickdist.ddsp.splines import Splines
 from kickdist.ddsp.texture import RingingNoise, TexturedNoise
 from kickdist.ddsp.variants import Variants
+from kickdist.ddsp.voices import SWELL_SECONDS
 from kickdist.models.presets import resolve
 from kickdist.training.fit import build_recipe
 
@@ -45,7 +46,9 @@ def test_the_meters_read_what_the_instrument_plays(ring, grain):
         instrument.noise_table(LAYOUT.span)[-RING_BANDS:, : LAYOUT.span], dtype=torch.float32
     )
     settings = torch.full((RING_BANDS,), ring), torch.full((2,), grain)
-    sounds = torch.stack([play(plain, *settings, offset, offset).sum(0) for offset in range(7, 30000, 4000)])
+    sounds = torch.stack(
+        [play(plain.clone(), *settings, offset, offset).sum(0) for offset in range(7, 30000, 4000)]
+    )
     measured = Analyser(LAYOUT)(sounds * decay / 20)
     assert measured.ring.median() == pytest.approx(ring, abs=0.25)
     assert measured.grain.median() == pytest.approx(grain, abs=0.15)
@@ -136,3 +139,25 @@ def test_small_classes_are_trained_on_more_often(tmp_path):
     recipe, _ = untrained()
     variants = Variants(load_corpus(tmp_path), recipe.config, recipe.features.size)
     assert variants.draw(np.arange(variants.draws)).labels.mean() == 0.25
+
+
+def test_no_tone_or_rumble_swells_after_the_attack_whatever_the_weights():
+    recipe, _ = untrained()
+    latents = 30 * torch.randn(
+        8, len(recipe.generator.latent.weight), generator=torch.Generator().manual_seed(0)
+    )
+    patch = recipe.generator(latents, None, 2, 1.0)
+    for levels, curve in (
+        (patch.level, LAYOUT.tone_curve),
+        (patch.noise[:, :-AIR_BANDS], LAYOUT.noise_curve),
+    ):
+        assert (levels[..., curve.peaks() > SWELL_SECONDS].diff() <= 0).all()
+
+
+def test_metal_rings_from_its_start_and_a_mild_ring_emerges_from_plain_noise():
+    play, plain = TexturedNoise(LAYOUT), torch.ones(RING_BANDS, 8192)
+    mild, metal = (
+        (play(plain.clone(), *settings) - play(0 * plain, *settings))[:, :500].square().mean()
+        for settings in ((torch.full((RING_BANDS,), ring), torch.zeros(2), 0, 0) for ring in (0.2, 1.5))
+    )
+    assert metal < 0.01 < 0.6 < mild
