@@ -5,6 +5,7 @@ python tests/released/interface.py > tests/released/interface.txt
 
 import dataclasses
 import inspect
+from unittest.mock import Mock
 
 import numpy as np
 from typer.main import get_command
@@ -19,6 +20,7 @@ from kickdist.synthesis.loading import bundled_models
 from kickdist.training.loop import Run
 from serve.__main__ import serve
 from serve.catalogue import Catalogue
+from serve.local import studio
 from serve.osc.__main__ import osc
 from serve.osc.panel import Panel
 from serve.web.app import create_app
@@ -63,25 +65,29 @@ def flags(name, command):
 
 def commands():
     yield from flags("kickdist", get_command(app))
-    for module, main in (
-        ("serve", serve),
-        ("serve.osc", osc),
-        ("tune.search", search),
-        ("tune.compare", compare),
+    for name, main in (
+        ("python -m serve", serve),
+        ("python -m serve.osc", osc),
+        ("python -m tune.search", search),
+        ("python -m tune.compare", compare),
+        ("kickdist serve", serve),
+        ("kickdist search", search),
+        ("kickdist compare", compare),
+        ("kickdist studio", studio),
     ):
         single = new_app()
         single.command()(main)
-        yield from flags(f"python -m {module}", get_command(single))
+        yield from flags(name, get_command(single))
 
 
 def routes(model):
-    document = create_app(Service(Catalogue([model]), Worker(), 1)).openapi()
+    document = create_app(Service(Catalogue([model]), Worker(), 1), workshop=Mock()).openapi()
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             yield (route := f"{method.upper()} {path}")
             for body in operation.get("requestBody", {}).get("content", {}).values():
                 yield from (f"{route} takes {field}" for field in body["schema"].get("properties", ()))
-            for header in operation["responses"]["200"].get("headers", ()):
+            for header in operation["responses"].get("200", {}).get("headers", ()):
                 yield f"{route} gives {header}"
     for name, schema in document["components"]["schemas"].items():
         yield from (f"JSON {name}.{field}" for field in schema.get("properties", ()))

@@ -15,6 +15,8 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
+
 import kickdist
 from kickdist.audio.writing import write_wav
 from kickdist.data.corpus import load_corpus
@@ -34,12 +36,14 @@ WITHOUT_TOOLS = ("wavegan", "specgan", "pgan")
 """The fitted encoder is several times their size, and `fast` has one already."""
 RUN = TINY | {"preset": "wavegan-eta", "train.steps": 10, "train.keep_checkpoints": 1}
 SEARCH = ["--preset", "wavegan-eta", "--size", "tiny", "--trials", "2", "--set", "latent.sounds=0"]
+CONFIRM = ["--confirm", "2", "--finalists", "1"]
 
 
 def outline(model):
     """The start of seed 0's sound and its loudness over time, which rounding leaves nearly alone."""
     sound = model.generate(1)[0].astype(float)
-    return {"start": sound[:16].round(4).tolist(), "levels": sound.reshape(8, -1).std(1).round(4).tolist()}
+    levels = [part.std() for part in np.array_split(sound, 8)]
+    return {"start": sound[:16].round(4).tolist(), "levels": np.round(levels, 4).tolist()}
 
 
 def record_models(folder, scratch):
@@ -64,6 +68,7 @@ def record_listening(folder):
     progress = sessions.start("script")
     for pair in range(progress["pairs"]):
         sessions.answer(progress["token"], pair, Answer(choice="a", seconds=1))
+    sessions.debrief(progress["token"], "A script wrote this.", noticed=True, changed=False)
 
 
 def record_comparison(folder, scratch):
@@ -90,7 +95,9 @@ def main(release):
     with tempfile.TemporaryDirectory() as scratch, chdir(release):
         record_models(Path("models"), Path(scratch))
         kickdist.fit(RUN | {"out": "run"}, on_evaluation=lambda _: signal.raise_signal(signal.SIGUSR1))
-        subprocess.run([sys.executable, "-m", "tune.search", *SEARCH, "--out", "search"], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "tune.search", *SEARCH, *CONFIRM, "--out", "search"], check=True
+        )
         record_listening(Path("listening"))
         record_comparison(Path("comparison"), Path(scratch))
         record_library(Path("library"))

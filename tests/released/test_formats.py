@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from released.record import SEARCH, outline
+from released.record import CONFIRM, SEARCH, outline
 from runs import records
 
 import kickdist
@@ -56,6 +56,14 @@ def test_a_search_keeps_its_trials_and_its_best(stored, run_main):
     assert run_main(search, *SEARCH, "--out", folder).status == 0
     assert (folder / "leaderboard.csv").read_text() == leaderboard
     assert kickdist.load(folder).generate(1).any()
+
+
+def test_a_confirmed_search_keeps_its_reruns(tmp_path, run_main):
+    folder = shutil.copytree(Path(__file__).with_name("0.2") / "search", tmp_path / "search")
+    leaderboard = (folder / "reruns/leaderboard.csv").read_text()
+    (folder / "reruns/leaderboard.csv").unlink()
+    assert run_main(search, *SEARCH, *CONFIRM, "--out", folder).status == 0
+    assert (folder / "reruns/leaderboard.csv").read_text() == leaderboard
 
 
 def test_a_comparison_keeps_its_table(stored):
