@@ -95,7 +95,9 @@ class TexturedNoise(ConstantBuffers):
         """[RING_BANDS, samples] of plain noise, for one sound, is changed in place."""
         samples = noise.shape[1]
         ring = (ring.square() - CHANCE_RING**2).relu().sqrt()
-        if len(bands := torch.arange(RING_BANDS) if ring.is_meta else ring.nonzero()[:, 0]):
+        if len(
+            bands := torch.arange(RING_BANDS, device=ring.device) if ring.is_meta else ring.nonzero()[:, 0]
+        ):
             ringing = self.ringing(ring[bands], partials, offset, samples, bands)
             share = self.hit[:samples] * (-(ring[bands, None] / METAL_RING).square()).exp()
             ringing[:, :HIT].mul_((1 - share).sqrt()).addcmul_(noise[bands, :HIT], share.sqrt())

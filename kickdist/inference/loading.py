@@ -78,7 +78,7 @@ def find_model(model: str | os.PathLike[str]) -> Path:
     if not os.path.lexists(path):
         names = f", or a bundled model ({', '.join(bundled)})" if bundled else ""
         advice = f"Give a model file or a run folder{names}"
-        if str(path).isalpha() and drum_of(str(path)) in DRUMS:
+        if str(path).isalpha() and drum_of(str(path)) in set(DRUMS) - {"kick"}:
             advice = f"For that drum use the kit: {NEWEST_KIT} takes --control class={path}"
         raise KickdistError(f"There is no model at {path}. {advice}.")
     return path

@@ -19,6 +19,8 @@ from kickdist.metrics.timbre import timbre
 
 COLUMNS = ["file", "q", "q1", "q2", "q3", "q4", "q5", "fundamental_hz", "note"]
 TIMBRE_COLUMNS = ["hardness", "depth", "brightness", "roughness", "boominess", "warmth", "sharpness"]
+PITCH_COLUMNS = ["cents", "pitch_hz"]
+"""They come last, so that no released column moves."""
 
 
 @pytest.fixture
@@ -37,7 +39,7 @@ def test_folders_are_searched_and_each_file_is_scored_once(cli, pack):
     result = cli("score", pack, pack / "f/kick.wav", "--format", "json")
     rows = json.loads(result.out)
     assert (result.status, result.err) == (0, "")
-    assert [list(row) for row in rows] == [COLUMNS] * 2
+    assert [list(row) for row in rows] == [COLUMNS + PITCH_COLUMNS] * 2
     assert [row["file"] for row in rows] == [str(pack / "f/kick.wav"), str(pack / "more/a/kick.wav")]
     assert [row["note"] for row in rows] == ["F1", "A1"]
 
@@ -46,7 +48,7 @@ def test_the_formats_show_the_same_figures(cli, pack):
     q = json.loads(cli("score", pack, "--format", "json").out)[0]["q"]
     assert float(next(csv.DictReader(io.StringIO(cli("score", pack, "--format", "csv").out)))["q"]) == q
     heading, first, _ = cli("score", pack).out.splitlines()
-    assert heading.split() == COLUMNS
+    assert heading.split() == COLUMNS + PITCH_COLUMNS
     assert f" {q:.3f} " in first
 
 
@@ -56,7 +58,11 @@ def test_timbre_adds_its_features_to_every_format(cli, pack):
     [row] = json.loads(cli("score", file, "--timbre", "--format", "json").out)
     assert row == pytest.approx(plain | timbre(read(file))._asdict())
     table, sheet = (cli("score", file, "--timbre", "--format", format).out for format in ("table", "csv"))
-    assert table.splitlines()[0].split() == sheet.splitlines()[0].split(",") == COLUMNS + TIMBRE_COLUMNS
+    assert (
+        table.splitlines()[0].split()
+        == sheet.splitlines()[0].split(",")
+        == COLUMNS + TIMBRE_COLUMNS + PITCH_COLUMNS
+    )
 
 
 def test_unreadable_paths_are_named_and_the_rest_is_reported(cli, pack, tmp_path):
