@@ -2,12 +2,12 @@
 
 from typing import Any
 
-ConstantBuffers = dict[str, dict[str, Any]]
+Tables = dict[str, dict[str, Any]]
 
 STEPS_PER_EPOCH = 20
 """The thesis counts its runs in epochs of 20 batches."""
 
-SCHEDULES: ConstantBuffers = {
+SCHEDULES: Tables = {
     "wavegan": {"grow": False},
     "wavegan-alpha": {"fading": "alpha"},
     "wavegan-eta": {"fading": "eta"},
@@ -19,7 +19,7 @@ THESIS_EPOCHS = {
 }
 
 
-def _tiny(schedule: dict[str, Any]) -> ConstantBuffers:
+def _tiny(schedule: dict[str, Any]) -> Tables:
     return {
         "model": {"width": 1, "filter_taps": 16},
         "objective": {"critic_steps": 1},
@@ -30,7 +30,7 @@ def _tiny(schedule: dict[str, Any]) -> ConstantBuffers:
     }
 
 
-def _small(schedule: dict[str, Any]) -> ConstantBuffers:
+def _small(schedule: dict[str, Any]) -> Tables:
     return {
         "model": {
             "width": 4,
@@ -49,7 +49,7 @@ def _small(schedule: dict[str, Any]) -> ConstantBuffers:
     }
 
 
-def _full(schedule: dict[str, Any], epochs: tuple[int, ...]) -> ConstantBuffers:
+def _full(schedule: dict[str, Any], epochs: tuple[int, ...]) -> Tables:
     return {
         "layering": {"pool": 65536},
         "train": {"steps": sum(epochs) * STEPS_PER_EPOCH, "batch_size": 32, "ema_half_life": 0},
