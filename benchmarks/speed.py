@@ -116,16 +116,12 @@ def quality(data: Path | None) -> None:
 
 def bundled(_: Path | None) -> None:
     torch.set_num_threads(1)
-    model = kickdist.load(NEWEST_KICK)
-    (many,) = interleaved(5, partial(model.generate, 64))
-    one = Cost(many.seconds / 64, many.added_bytes)  # `generate` makes its sounds one by one
-    real_time = f"{model.seconds / one.seconds:.0f}× as fast"
-    row(
-        f"A finished `{model.name}` sound on one core, against real time",
-        f"{model.seconds} s",
-        one,
-        real_time,
-    )
+    models = [kickdist.load(name) for name in (NEWEST_KICK, "kick")]
+    costs = interleaved(5, *(partial(model.generate, 64) for model in models))
+    for model, many in zip(models, costs, strict=True):
+        one = Cost(many.seconds / 64, many.added_bytes)  # `generate` makes its sounds one by one
+        work = f"A finished `{model.name}` sound on one core, against real time"
+        row(work, f"{model.seconds:.2f} s", one, f"{model.seconds / one.seconds:.0f}× as fast")
 
 
 def fast(data: Path | None) -> None:
