@@ -40,7 +40,7 @@ def decode_whole(content: bytes, check: Callable[[int, int, int], None]) -> tupl
                 for frame in (each for raw in packet.decode() for each in planar.resample(raw)):
                     frames, rate = frames + frame.samples, frame.sample_rate
                     check(frames, len(frame.planes), rate)
-                    parts.append(frame.to_ndarray())
+                    parts.append(np.asarray(frame.to_ndarray(), np.float32))
             # These two state their length exactly. AAC pads its last block, and FLAC may be cut off.
             exact = demuxer in ("mov", "flac") and stream.duration and stream.time_base and parts
             stated = round(stream.duration * stream.time_base * rate) if exact else frames  # type: ignore[operator]
