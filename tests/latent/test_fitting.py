@@ -8,7 +8,7 @@ from torch import nn
 
 from kickdist.config import LatentSettings
 from kickdist.inference.latent.controls import LatentControls
-from kickdist.inference.latent.fitting import choose_faders, fit_controls, principal_axes
+from kickdist.inference.latent.fitting import axis_mixes, choose_faders, fit_controls, principal_axes
 from kickdist.inference.latent.inversion_loss import InversionLoss
 from kickdist.metrics.traits import TRAITS
 from kickdist.synth import Control, LatentSynth
@@ -59,6 +59,15 @@ def test_a_large_effect_that_goes_both_ways_makes_no_fader():
     changes = np.zeros((3, 10, len(TRAITS)))
     changes[0, :, 0], changes[1, :, 1], changes[2, :, 2] = [3] * 7 + [-3] * 3, 0.5, -1
     assert choose_faders(changes, 2) == [(2, TRAITS[2], -1, 1), (1, TRAITS[1], 1, 1)]
+
+
+def test_axes_that_each_change_a_trait_undependably_mix_into_a_fader():
+    changes = np.zeros((2, 10, len(TRAITS)))
+    changes[:, :, 1] = [[2] * 3 + [0.5] * 4 + [-1] * 3, [1] * 3 + [-0.5] * 4 + [-2] * 3]
+    mixes = axis_mixes(changes)
+    np.testing.assert_allclose(mixes, [[0.5**0.5, -(0.5**0.5)]])
+    assert choose_faders(changes, 1)[0].agreement == 0.7
+    assert choose_faders(np.tensordot(mixes, changes, 1), 1) == [(0, TRAITS[1], 1, 1)]
 
 
 def test_a_layers_fader_leaves_the_other_layers(latent):

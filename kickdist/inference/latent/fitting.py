@@ -174,7 +174,13 @@ def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Spa
     def changes(move: np.ndarray) -> np.ndarray:
         return (measure(PROBE_STEP * move) - measure(-PROBE_STEP * move)) / spreads
 
-    chosen = choose_faders(np.stack([changes(axis) for axis in axes]), settings.faders)
+    effects = np.stack([changes(axis) for axis in axes])
+    chosen = choose_faders(effects, settings.faders)
+    labelled = {each.trait for each in chosen}
+    if len(labelled) < len(chosen):  # no single axis changes another trait dependably, but a mix may
+        mixes = axis_mixes(effects[..., [trait not in labelled for trait in TRAITS]]) @ axes
+        axes, effects = np.concatenate([axes, mixes]), np.stack([*effects, *map(changes, mixes)])
+        chosen = choose_faders(effects, settings.faders)
     faders = [Fader(f"fader{number}", each.trait, each.agreement) for number, each in enumerate(chosen, 1)]
     moves = [each.sign * axes[each.axis] for each in chosen]
     layers = sample.synth.layers
@@ -185,6 +191,13 @@ def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Spa
             faders.append(Fader(f"{fader.name}.{layer}", part.trait, part.agreement, layer))
             moves.append(part.sign * move)
     return replace(space, faders=tuple(faders), fader_moves=np.stack(moves))
+
+
+def axis_mixes(changes: np.ndarray) -> np.ndarray:
+    """[traits, axes]: the unit mix of axes that raises each trait most, for those that change at all."""
+    slopes = np.median(changes, 1).T
+    slopes = slopes[slopes.any(1)]
+    return (slopes / np.linalg.norm(slopes, axis=1, keepdims=True)).astype(np.float32)
 
 
 class FaderAxis(NamedTuple):
