@@ -90,7 +90,8 @@ class Reshaper:
         semitones = SEMITONES_PER_UNIT * sum(float(request.controls[name]) for name in pitched)
         after = self._rendered(replace(request, controls={**request.controls, **dict.fromkeys(pitched, 0.0)}))
         if not np.array_equal(after, self._before):
-            channels = self._equalised(difference_db(self._before, after))
+            # The model deepens a sound mostly by lowering it, which in a kept key must come over as a tilt.
+            channels = self._equalised(difference_db(self._before, after, "depth" not in request.controls))
         if tuned := request.note is not None and self.pitch is not None:
             semitones = self._semitones_to(note_hz(str(request.note)), channels)
         elif request.note is not None:
@@ -158,10 +159,10 @@ class Reshaper:
         return semitones
 
 
-def difference_db(before: Audio, after: Audio) -> np.ndarray:
-    """[bands, frames]. The low bands of `after` move with its pitch, which so makes no difference."""
+def difference_db(before: Audio, after: Audio, ignore_pitch: bool = True) -> np.ndarray:
+    """[bands, frames]. With `ignore_pitch`, the low bands of `after` move with its pitch."""
     pitches = np.exp(traits(np.stack([before, after]))[:, TRAITS.index("pitch")])
-    ratio = np.clip(pitches[1] / pitches[0], 0.5, 2) if pitches.max() < TONE_HZ[1] else 1
+    ratio = np.clip(pitches[1] / pitches[0], 0.5, 2) if ignore_pitch and pitches.max() < TONE_HZ[1] else 1
     follows = np.interp(np.log(CENTRES_HZ), np.log(TONE_HZ), [1, 0])
     old, new = _powers(before, CENTRES_HZ), _powers(after, CENTRES_HZ * ratio**follows)
     measured = (10 * np.log10((new + FLOOR_POWER / 100) / (old + FLOOR_POWER / 100))).clip(LEAST_DB, MOST_DB)

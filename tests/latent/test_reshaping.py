@@ -84,6 +84,12 @@ def test_faders_and_knobs_move_it_as_labelled(model, reshaped):
     assert np.array_equal(reshaped(controls={"brightness": 0.5}), STEREO.astype(np.float32))
 
 
+def test_depth_deepens_a_recording_in_its_key(reshaped):
+    shallow, deep = (heard(reshaped(controls={"depth": each})) for each in (0.2, 0.8))
+    assert timbre(shallow).depth < timbre(deep).depth
+    assert abs(cents(settled_pitch(deep), 50)) < 10
+
+
 def test_any_drum_finds_its_model_and_python_gives_an_array():
     hat = np.diff(NOISE[:9000]) * np.exp(-np.arange(8999) / 2000) / 8
     assert [bundled_for(as_recording(each)) for each in (glide(), hat)] == [NEWEST_KICK, NEWEST_KIT]
