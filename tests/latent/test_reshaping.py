@@ -84,10 +84,14 @@ def test_faders_and_knobs_move_it_as_labelled(model, reshaped):
     assert np.array_equal(reshaped(controls={"brightness": 0.5}), STEREO.astype(np.float32))
 
 
-def test_depth_deepens_a_recording_in_its_key(reshaped):
-    shallow, deep = (heard(reshaped(controls={"depth": each})) for each in (0.2, 0.8))
+def test_depth_tilts_a_recording_toward_its_lows_and_keeps_its_key(model):
+    source = (np.sin(2 * np.pi * np.outer(SECONDS, [60, 240])) @ [0.6, 0.3]) * np.exp(-SECONDS / 0.1)
+    reshaper = Reshaper(model, as_recording(np.outer(source, [1, 1]), 48000))
+    shallow, deep = (
+        heard(reshaper.sound(model.request(0, controls={"depth": each})).audio) for each in (0.2, 0.8)
+    )
     assert timbre(shallow).depth < timbre(deep).depth
-    assert abs(cents(settled_pitch(deep), 50)) < 10
+    assert abs(cents(settled_pitch(deep), 60)) < 10
 
 
 def test_any_drum_finds_its_model_and_python_gives_an_array():
