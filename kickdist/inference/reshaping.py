@@ -91,7 +91,8 @@ class Reshaper:
         after = self._rendered(replace(request, controls={**request.controls, **dict.fromkeys(pitched, 0.0)}))
         if not np.array_equal(after, self._before):
             # The model deepens a sound mostly by lowering it, which in a kept key must come over as a tilt.
-            channels = self._equalised(difference_db(self._before, after, "depth" not in request.controls))
+            ignore_pitch = request.controls.get("depth", 0.5) == 0.5
+            channels = self._equalised(difference_db(self._before, after, ignore_pitch))
         if tuned := request.note is not None and self.pitch is not None:
             semitones = self._semitones_to(note_hz(str(request.note)), channels)
         elif request.note is not None:
@@ -159,7 +160,7 @@ class Reshaper:
         return semitones
 
 
-def difference_db(before: Audio, after: Audio, ignore_pitch: bool = True) -> np.ndarray:
+def difference_db(before: Audio, after: Audio, ignore_pitch: bool) -> np.ndarray:
     """[bands, frames]. With `ignore_pitch`, the low bands of `after` move with its pitch."""
     pitches = np.exp(traits(np.stack([before, after]))[:, TRAITS.index("pitch")])
     ratio = np.clip(pitches[1] / pitches[0], 0.5, 2) if ignore_pitch and pitches.max() < TONE_HZ[1] else 1

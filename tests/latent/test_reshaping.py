@@ -94,6 +94,10 @@ def test_depth_tilts_a_recording_toward_its_lows_and_keeps_its_key(model):
     assert abs(cents(settled_pitch(deep), 60)) < 10
 
 
+def test_depth_at_its_centre_leaves_a_variation_as_it_is(reshaped):
+    np.testing.assert_array_equal(reshaped(amount=0.5, controls={"depth": 0.5}), reshaped(amount=0.5))
+
+
 def test_any_drum_finds_its_model_and_python_gives_an_array():
     hat = np.diff(NOISE[:9000]) * np.exp(-np.arange(8999) / 2000) / 8
     assert [bundled_for(as_recording(each)) for each in (glide(), hat)] == [NEWEST_KICK, NEWEST_KIT]
