@@ -4,6 +4,7 @@ import errno
 import logging
 import math
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -32,6 +33,19 @@ def expanded(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for a name like ~kicks)
 
 
+def legible(name: str) -> str:
+    """`name` as text that can be stored and sent.
+
+    Python keeps the bytes of a file name that are not UTF-8 as lone surrogates, which nothing can encode.
+    They are read as Windows-1252 here, which is how most old sample packs were named.
+    """
+
+    def guess(match: re.Match[str]) -> str:
+        return match[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
+
+    return re.sub("[\udc80-\udcff]", guess, name).encode(errors="replace").decode()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` once the block has written it whole."""
@@ -57,7 +71,7 @@ def sync(path: Path) -> None:
 def write_file(path: Path, content: bytes | str) -> None:
     """Write `content` whole or not at all. Text is written as UTF-8."""
     with replacing(path) as partial:
-        partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        partial.write_bytes(legible(content).encode() if isinstance(content, str) else content)
 
 
 def refuse_to_overwrite(paths: Iterable[Path]) -> None:

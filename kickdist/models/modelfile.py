@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import torch
-from pydantic import BaseModel, Field, Json, NonNegativeInt, ValidationError
+from pydantic import BaseModel, Field, Json, NonNegativeInt, ValidationError, field_validator
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
 from kickdist import __version__
 from kickdist.config import Config
 from kickdist.errors import KickdistError
-from kickdist.files import replacing
+from kickdist.files import legible, replacing
 from kickdist.synth import Control, Synth
 
 FORMAT = "kickdist"
@@ -76,6 +76,23 @@ class _Metadata(BaseModel):
     facts: Json[dict[str, Any]]
     latent: Json[dict[str, Any]] | None = None
 
+    @field_validator("controls", "classes", "facts", "latent", mode="before")
+    @classmethod
+    def _with_legible_names(cls, text: str) -> str:
+        """Up to release 0.2, a class kept the bytes of a folder's name that are not UTF-8."""
+        try:
+            return json.dumps(_legible(json.loads(text)))
+        except RecursionError:
+            raise ValueError("it is nested too deeply") from None
+
+
+def _legible(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {legible(key): _legible(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_legible, value))
+    return legible(value) if isinstance(value, str) else value
+
 
 def write_model(
     path: Path,
@@ -108,7 +125,7 @@ def write_model(
 
 def _without_paths(config: Config) -> str:
     if parent := config.train.start_from:
-        train = config.train.model_copy(update={"start_from": Path(parent).name})
+        train = config.train.model_copy(update={"start_from": legible(Path(parent).name)})
         config = config.model_copy(update={"train": train})
     return config.model_dump_json(exclude={"out": True, "data": {"folder"}})
 
