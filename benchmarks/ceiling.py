@@ -22,7 +22,7 @@ from kickdist.data.variants import vary
 from kickdist.ddsp.decimated import Analyser
 from kickdist.ddsp.instrument import NOISE_OFFSETS
 from kickdist.ddsp.variants import upright
-from kickdist.inference.finishing import finish
+from kickdist.instrument.finishing import finish
 from kickdist.training.fit import build_recipe
 
 STEPS, RATE, CANDIDATES, BATCH = 120, 0.15, 512, 32

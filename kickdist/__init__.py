@@ -13,16 +13,18 @@ from kickdist.errors import KickdistError
 if TYPE_CHECKING:
     from kickdist.audio.reading import read
     from kickdist.inference.loading import load
+    from kickdist.instrument.patch import Patch
     from kickdist.metrics.quality import quality
     from kickdist.training.fit import fit
 
 __version__ = "0.2.0"
-__all__ = ["KickdistError", "fit", "load", "quality", "read"]
+__all__ = ["KickdistError", "Patch", "fit", "load", "quality", "read"]
 
 sys.meta_path.insert(0, MovedModules())
 
 # Imported on first use, so that `kickdist --help` waits for neither torch nor SciPy.
 _HOMES = {
+    "Patch": "kickdist.instrument.patch",
     "fit": "kickdist.training.fit",
     "load": "kickdist.inference.loading",
     "quality": "kickdist.metrics.quality",

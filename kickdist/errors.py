@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class KickdistError(Exception):
@@ -35,6 +36,11 @@ def known(kind: str, name: str, choices: Iterable[str]) -> str:
 
 def ambiguous(kind: str, name: str, choices: Sequence[str]) -> KickdistError:
     return KickdistError(f"The {kind} {name!r} could be {' or '.join(choices)}. Say which.")
+
+
+def check_integer(name: str, value: int, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= value <= high:
+        raise KickdistError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
 
 
 class Diverged(KickdistError):

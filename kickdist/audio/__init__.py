@@ -8,6 +8,9 @@ from kickdist.errors import KickdistError
 RATE = 44100
 """Samples per second of all audio inside kickdist."""
 
+RATE_RANGE = (8000, 192000)
+"""From lo-fi samplers to the highest rate of studio hardware."""
+
 LENGTH = 32768
 """Samples in a one-shot, unless a model chooses otherwise: 0.74 s, as in the thesis."""
 

@@ -17,6 +17,11 @@ def normalise(audio: Audio, peak: float = 1.0) -> Audio:
     return audio / np.where(highest > 0, highest, 1) * peak
 
 
+def fade(samples: np.ndarray, end: float, length: float) -> np.ndarray:
+    """A raised cosine that falls from 1 to 0 over the `length` samples before `end`."""
+    return np.sin(np.clip((end - samples) / length, 0, 1) * np.pi / 2) ** 2
+
+
 def fade_out(audio: Audio, samples: int) -> Audio:
     """Fade the last `samples` along half a cosine, so that the very last is zero."""
     length = audio.shape[-1]

@@ -4,9 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kickdist.ddsp.layout import (
-    BLOCK,
-)
+from kickdist.ddsp.layout import BLOCK
 from kickdist.nn.layers import ConstantBuffers
 
 

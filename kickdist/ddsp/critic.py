@@ -9,10 +9,7 @@ from torch.nn import functional
 
 from kickdist.ddsp.features import CriticFeatures
 from kickdist.ddsp.fine_structure import BAND_STARTS
-from kickdist.ddsp.layout import (
-    STAGE_LIMITS_HZ,
-    stage_weight,
-)
+from kickdist.ddsp.layout import STAGE_LIMITS_HZ, stage_weight
 from kickdist.ddsp.settings import FastSettings
 from kickdist.nn.layers import LEAK, Dense, Residual
 

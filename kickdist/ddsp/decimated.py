@@ -11,16 +11,9 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.instrument import Patch, SparseRenderer, noise_table
-from kickdist.ddsp.layout import (
-    AIR_BANDS,
-    AIR_HOP,
-    BAND_CENTRES_HZ,
-    DECIMATION,
-    NOISE_CENTRES_HZ,
-    Layout,
-    band_gains,
-)
+from kickdist.ddsp.layout import AIR_BANDS, AIR_HOP, BAND_CENTRES_HZ, DECIMATION, Layout
 from kickdist.ddsp.texture_meters import RingMeter, measure_grain
+from kickdist.instrument.noise import NOISE_CENTRES_HZ, band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 HEARD_AS_AIR = slice(-AIR_BANDS - 1, None)

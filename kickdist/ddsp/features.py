@@ -7,20 +7,13 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import RATE
+from kickdist.audio.shaping import fade
 from kickdist.ddsp.bands import BandPowers
 from kickdist.ddsp.decimated import LOW_PASS, DecimatedRender
 from kickdist.ddsp.fine_structure import FineStructure, Tonality
-from kickdist.ddsp.layout import (
-    AIR_BANDS,
-    AIR_HOP,
-    BAND_CENTRES_HZ,
-    DECIMATION,
-    RING_BANDS,
-    Layout,
-    band_gains,
-    fade,
-)
+from kickdist.ddsp.layout import AIR_BANDS, AIR_HOP, BAND_CENTRES_HZ, DECIMATION, RING_BANDS, Layout
 from kickdist.ddsp.texture import EARLY
+from kickdist.instrument.noise import band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 BODY_RATE = RATE / DECIMATION

@@ -6,8 +6,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.audio import LENGTH, RATE
+from kickdist.audio.shaping import fade
 from kickdist.ddsp.bands import BandPowers
-from kickdist.ddsp.layout import BAND_CENTRES_HZ, DECIMATION, Layout, band_gains, fade
+from kickdist.ddsp.layout import BAND_CENTRES_HZ, DECIMATION, Layout
+from kickdist.instrument.noise import band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 HOP = 32

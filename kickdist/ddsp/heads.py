@@ -12,11 +12,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kickdist.audio import RATE
-from kickdist.ddsp.layout import (
-    Layout,
-    fade,
-)
-from kickdist.ddsp.splines import Splines
+from kickdist.audio.shaping import fade
+from kickdist.ddsp.layout import Layout
+from kickdist.instrument.splines import Splines
 from kickdist.nn.layers import ConstantBuffers, Dense, row_by_row
 
 HEAD_GAIN = 0.3

@@ -17,15 +17,9 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.banded import Banded
-from kickdist.ddsp.layout import (
-    AIR_BANDS,
-    BLOCK,
-    NOISE_CENTRES_HZ,
-    RING_BANDS,
-    Layout,
-    band_gains,
-)
+from kickdist.ddsp.layout import AIR_BANDS, BLOCK, RING_BANDS, Layout
 from kickdist.ddsp.texture import PERIOD, TexturedNoise
+from kickdist.instrument.noise import NOISE_CENTRES_HZ, band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 NOISE_OFFSETS = 32768

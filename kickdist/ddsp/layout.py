@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kickdist.audio import LENGTH, RATE
-from kickdist.ddsp.splines import Splines
+from kickdist.audio.shaping import fade
+from kickdist.instrument.splines import Splines
 
 SECONDS = LENGTH / RATE
 DECIMATION = 8
@@ -24,7 +25,6 @@ BAND_CENTRES_HZ = 1900 * 2 ** (np.arange(-13, 8) / 2)
 """Half-octave bands from 21 Hz to 21 kHz."""
 AIR_BANDS = 7
 """The top bands, which do not fit in the body. After the attack they are shaped noise."""
-NOISE_CENTRES_HZ = BAND_CENTRES_HZ[4:]
 RING_BANDS = 12
 """The top bands, from 475 Hz, whose noise can have a texture."""
 
@@ -85,17 +85,6 @@ class Layout:
     def closing_window(self, samples: np.ndarray) -> np.ndarray:
         """Ends a sound that is still ringing, over two periods of a low kick."""
         return fade(samples, self.length, min(2048, self.length // 4))
-
-
-def band_gains(hz: np.ndarray, centres_hz: np.ndarray) -> np.ndarray:
-    """[bands, len(hz)] gains of half-octave bands whose powers sum to one."""
-    half_octaves = 2 * np.log2(np.maximum(hz, 1e-3) / centres_hz[:, None])
-    return np.where(np.abs(half_octaves) < 1, np.cos(half_octaves * np.pi / 2), 0)
-
-
-def fade(samples: np.ndarray, end: int, length: int) -> np.ndarray:
-    """A raised cosine that falls from 1 to 0 over the `length` samples before `end`."""
-    return np.sin(np.clip((end - samples) / length, 0, 1) * np.pi / 2) ** 2
 
 
 def stage_weight(index: int, stage: int, alpha: float) -> float:

@@ -5,12 +5,9 @@ import torch
 from torch import Tensor
 
 from kickdist.audio import RATE
+from kickdist.audio.shaping import fade
 from kickdist.ddsp.instrument import Patch, SparseRenderer
-from kickdist.ddsp.layout import (
-    AIR_BANDS,
-    Layout,
-    fade,
-)
+from kickdist.ddsp.layout import AIR_BANDS, Layout
 from kickdist.nn.layers import ConstantBuffers
 
 HOP = 128

@@ -17,10 +17,7 @@ from kickdist.ddsp.decimated import DecimatedRenderer
 from kickdist.ddsp.features import CriticFeatures
 from kickdist.ddsp.guide import ToneGuide
 from kickdist.ddsp.instrument import NOISE_OFFSETS, Patch
-from kickdist.ddsp.layout import (
-    STAGE_LIMITS_HZ,
-    STAGES,
-)
+from kickdist.ddsp.layout import STAGE_LIMITS_HZ, STAGES
 from kickdist.ddsp.quality_loss import QualityLoss
 from kickdist.ddsp.settings import FastConfig
 from kickdist.ddsp.synth import InstrumentSynth

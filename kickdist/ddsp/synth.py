@@ -7,12 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from kickdist.ddsp.instrument import NOISE_OFFSETS, Instrument, Patch
-from kickdist.ddsp.layout import (
-    AIR_BANDS,
-    LAYERS,
-    STAGES,
-    Layout,
-)
+from kickdist.ddsp.layout import AIR_BANDS, LAYERS, STAGES, Layout
 from kickdist.ddsp.prior import OutlinePrior
 from kickdist.nn.steering import Classes, noise_amounts
 from kickdist.synth import ControlValues, LatentSynth

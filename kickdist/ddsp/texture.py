@@ -11,7 +11,9 @@ import torch
 from torch import Tensor
 
 from kickdist.audio import RATE
-from kickdist.ddsp.layout import NOISE_CENTRES_HZ, RING_BANDS, Layout, band_gains, fade
+from kickdist.audio.shaping import fade
+from kickdist.ddsp.layout import RING_BANDS, Layout
+from kickdist.instrument.noise import NOISE_CENTRES_HZ, band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 EARLY, CROSSFADE = 6144, 2048

@@ -9,8 +9,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import RATE
-from kickdist.ddsp.layout import AIR_HOP, NOISE_CENTRES_HZ, RING_BANDS, Layout, band_gains, fade
+from kickdist.audio.shaping import fade
+from kickdist.ddsp.layout import AIR_HOP, RING_BANDS, Layout
 from kickdist.ddsp.texture import EARLY, MOST_RING, TABLE_OFFSETS, RingingNoise
+from kickdist.instrument.noise import NOISE_CENTRES_HZ, band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 PEAK_STRESS = 1.5

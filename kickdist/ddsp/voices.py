@@ -21,15 +21,10 @@ from kickdist.ddsp.heads import (
     bounded,
 )
 from kickdist.ddsp.instrument import Patch, Texture
-from kickdist.ddsp.layout import (
-    AIR_BANDS,
-    NOISE_CENTRES_HZ,
-    RING_BANDS,
-    Layout,
-    stage_weight,
-)
+from kickdist.ddsp.layout import AIR_BANDS, RING_BANDS, Layout, stage_weight
 from kickdist.ddsp.settings import FastSettings
 from kickdist.ddsp.texture import MOST_RING
+from kickdist.instrument.noise import NOISE_CENTRES_HZ
 from kickdist.nn.layers import Dense
 
 SWELL_SECONDS = 0.085

@@ -11,10 +11,10 @@ from kickdist.data.variants import vary
 from kickdist.errors import KickdistError
 from kickdist.export.names import note_of, plain
 from kickdist.export.writing import wav_of
-from kickdist.inference.finishing import at_rate, finish, trim
 from kickdist.inference.model import HUMAN_AMOUNT, Model
 from kickdist.inference.request import MAX_SEED, Request, check_integer
 from kickdist.inference.selection import Sound
+from kickdist.instrument.finishing import at_rate, finish, trim
 from kickdist.metrics.traits import TRAITS, traits
 from kickdist.synth import CLASS
 

@@ -19,7 +19,7 @@ from kickdist.config.toml import flatten
 from kickdist.data.drums import DRUMS, drum_of
 from kickdist.errors import KickdistError
 from kickdist.files import expanded
-from kickdist.inference import NEWEST_KIT
+from kickdist.inference import LATEST, NEWEST_KIT
 from kickdist.inference.latent.controls import LatentControls
 from kickdist.inference.model import Model
 from kickdist.models.modelfile import BEST_MODEL, SUFFIX, ModelFile, damaged, read_model
@@ -58,7 +58,7 @@ def bundled_models() -> dict[str, Path]:
 
 def is_audio_folder(source: str) -> bool:
     """Whether `source` is a folder that stands for no model: not a bundled name, a run or a search."""
-    if source in bundled_models() or not os.path.isdir(source):
+    if source in bundled_models() | LATEST or not os.path.isdir(source):
         return False
     return not any(os.path.lexists(Path(source, sign)) for sign in (BEST_MODEL, "config.toml"))
 
@@ -66,6 +66,7 @@ def is_audio_folder(source: str) -> bool:
 def find_model(model: str | os.PathLike[str]) -> Path:
     """The model file that `model` stands for. A bundled name wins over a folder of that name."""
     bundled = bundled_models()
+    bundled |= {moving: bundled[name] for moving, name in LATEST.items() if name in bundled}
     if isinstance(model, str) and model in bundled:
         return bundled[model]
     path = expanded(model)

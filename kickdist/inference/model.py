@@ -18,12 +18,12 @@ from kickdist.config import Config
 from kickdist.data.drums import DRUMS, HATS, drum_of, same_drum
 from kickdist.errors import KickdistError, ambiguous, known, unknown
 from kickdist.inference import NEWEST_KIT
-from kickdist.inference.finishing import trim
 from kickdist.inference.latent.controls import NOISE_SEED, LatentControls, class_names
 from kickdist.inference.latent.point import Latent, from_other_weights
 from kickdist.inference.request import Request, check_integer
 from kickdist.inference.selection import Sound, select
 from kickdist.inference.sources import as_sound, is_same, tagged_origin, warn_of_losses
+from kickdist.instrument.finishing import trim
 from kickdist.nn.steering import Classes
 from kickdist.synth import CLASS, Control, ControlValues, LatentSynth, Synth
 

@@ -3,13 +3,13 @@
 import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Self
 
 import numpy as np
 
-from kickdist.audio import RATE
-from kickdist.errors import KickdistError
+from kickdist.audio import RATE, RATE_RANGE
+from kickdist.errors import KickdistError, check_integer
 from kickdist.inference.latent.point import Latent
 from kickdist.metrics.notes import note_hz
 from kickdist.synth import ControlValues
@@ -19,8 +19,6 @@ MAX_SEED = 2**32 - 1
 SEED_DIGITS = 6
 """Of a seed picked at random: few enough to type again."""
 MAX_BEST_OF = 256
-RATE_RANGE = (8000, 192000)
-"""From lo-fi samplers to the highest rate of studio hardware."""
 NOTE_RANGE = ("E0", "C5")
 """21 to 523 Hz: inside the range in which pitch is measured."""
 
@@ -70,8 +68,3 @@ class Request:
 
 def random_seed() -> int:
     return secrets.randbelow(10**SEED_DIGITS)
-
-
-def check_integer(name: str, value: int, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= value <= high:
-        raise KickdistError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")

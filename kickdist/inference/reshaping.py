@@ -22,10 +22,10 @@ from kickdist.data.preparing import prepare_sound
 from kickdist.errors import KickdistError
 from kickdist.files import expanded
 from kickdist.inference import NEWEST_KICK, NEWEST_KIT
-from kickdist.inference.finishing import ATTEMPTS, CLOSE_ENOUGH_CENTS
 from kickdist.inference.model import Model
 from kickdist.inference.request import RATE_RANGE, Request, check_integer
 from kickdist.inference.selection import Sound
+from kickdist.instrument.finishing import ATTEMPTS, CLOSE_ENOUGH_CENTS
 from kickdist.metrics.notes import note_hz
 from kickdist.metrics.pitch import cents, settled_pitch
 from kickdist.metrics.timbre import FEATURES

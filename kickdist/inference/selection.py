@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from kickdist.audio import RATE, Audio
-from kickdist.inference.finishing import at_rate, finish, tune
 from kickdist.inference.request import Request
+from kickdist.instrument.finishing import at_rate, finish, tune
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
 from kickdist.metrics.notes import note_hz
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kickdist import KickdistError
-from kickdist.inference.finishing import finish
+from kickdist.instrument.finishing import finish
 from kickdist.metrics.artefacts import tail_noise_db
 
 

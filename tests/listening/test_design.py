@@ -16,7 +16,7 @@ from kickdist.audio.writing import write_wav
 from kickdist.evaluation.listening.design import REFERENCE, Design, draw_trials
 from kickdist.evaluation.listening.preparing import prepare, short_names
 from kickdist.evaluation.listening.study import sound_file
-from kickdist.inference.finishing import PEAK, finish
+from kickdist.instrument.finishing import PEAK, finish
 from kickdist.models.modelfile import write_model
 from kickdist.training.fit import build_recipe
 

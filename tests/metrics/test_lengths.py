@@ -4,7 +4,7 @@ from glides import glide, glides
 
 from kickdist.audio import LENGTH, RATE
 from kickdist.audio.shaping import fit_length
-from kickdist.inference.finishing import finish
+from kickdist.instrument.finishing import finish
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
 from kickdist.metrics.comparison import near_copies
 from kickdist.metrics.embedding import embed

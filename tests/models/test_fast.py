@@ -18,6 +18,7 @@ from kickdist.ddsp.decimated import Analyser
 from kickdist.ddsp.instrument import Instrument, SparseRenderer, noise_table
 from kickdist.ddsp.variants import Variants, upright
 from kickdist.ddsp.witness import MmdWitness
+from kickdist.instrument.noise import band_gains
 from kickdist.metrics.quality import quality
 from kickdist.models.presets import resolve
 from kickdist.training.fit import build_recipe
@@ -116,7 +117,7 @@ def test_the_instrument_equals_its_plain_form(patch):
 
 def test_band_powers_equal_those_of_filtered_sounds():
     sounds = torch.randn(2, 4096, generator=torch.Generator().manual_seed(0))
-    gains = layout.band_gains(np.fft.rfftfreq(4096, 1 / RATE), layout.BAND_CENTRES_HZ[6:])
+    gains = band_gains(np.fft.rfftfreq(4096, 1 / RATE), layout.BAND_CENTRES_HZ[6:])
     spectrum = torch.fft.rfft(sounds)
     plain = np.square(np.fft.irfft(spectrum.numpy()[:, None] * gains)).mean(2)
     assert BandPowers(gains, np.full((4096, 1), 1 / 4096))(spectrum)[..., 0].numpy() == pytest.approx(

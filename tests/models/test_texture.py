@@ -14,10 +14,10 @@ from kickdist.ddsp import instrument
 from kickdist.ddsp.decimated import Analyser
 from kickdist.ddsp.layout import AIR_BANDS, RING_BANDS, Layout
 from kickdist.ddsp.prior import OutlinePrior
-from kickdist.ddsp.splines import Splines
 from kickdist.ddsp.texture import RingingNoise, TexturedNoise
 from kickdist.ddsp.variants import Variants
 from kickdist.ddsp.voices import SWELL_SECONDS
+from kickdist.instrument.splines import Splines
 from kickdist.models.presets import resolve
 from kickdist.training.fit import build_recipe
 

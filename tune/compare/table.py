@@ -10,7 +10,7 @@ from kickdist.audio.reading import read
 from kickdist.audio.shaping import fit_length, normalise
 from kickdist.errors import KickdistError
 from kickdist.files import locked, write_file
-from kickdist.inference.finishing import PEAK
+from kickdist.instrument.finishing import PEAK
 from kickdist.reports.page import write_page
 from kickdist.reports.tables import print_rows
 from kickdist.training.report import Sample, scales

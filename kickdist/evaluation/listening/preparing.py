@@ -29,7 +29,7 @@ from kickdist.evaluation.listening.study import (
     write_stored,
 )
 from kickdist.files import PARTIAL_SUFFIX, exclusive
-from kickdist.inference.finishing import FADE_SECONDS, finish
+from kickdist.instrument.finishing import FADE_SECONDS, finish
 from kickdist.metrics.quality import quality
 from kickdist.reports.tables import printable
 

@@ -13,7 +13,7 @@ from kickdist.audio.writing import wav_bytes
 from kickdist.errors import KickdistError
 from kickdist.evaluation.listening.design import REFERENCE, draw_trials
 from kickdist.evaluation.listening.study import SOUNDS, Answer, Listener, Study, sound_file
-from kickdist.inference.finishing import finish
+from kickdist.instrument.finishing import finish
 
 log = logging.getLogger(__name__)
 

@@ -26,7 +26,7 @@ class Splines:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """[points, len(x)]."""
-        first, values = self._nonzero(x)
+        first, values = self.nonzero(x)
         table = np.zeros((self.points, len(x)))
         np.put_along_axis(table, first + np.arange(self.degree + 1)[:, None], values, 0)
         return table
@@ -34,13 +34,13 @@ class Splines:
     def integral(self, x: np.ndarray) -> np.ndarray:
         """[points, len(x)], from the first knot. Each is a sum of the splines of the next degree."""
         knots, order = self.padded_knots, self.degree + 1
-        first, values = Splines(self.knots, order)._nonzero(x)
+        first, values = Splines(self.knots, order).nonzero(x)
         table = (np.arange(self.points)[:, None] < first).astype(float)
         np.put_along_axis(table, first + np.arange(order)[:, None], values[:0:-1].cumsum(0)[::-1], 0)
         table *= ((knots[order:] - knots[:-order]) / order)[:, None]
         return table
 
-    def _nonzero(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def nonzero(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first spline that acts at each `x`, and [degree + 1, len(x)] values, by de Boor's recursion."""
         first = (np.searchsorted(self.knots, x, "right") - 1).clip(0, len(self.knots) - 2)
         near = self.padded_knots[first + np.arange(1, 2 * self.degree + 1)[:, None]]
