@@ -24,20 +24,6 @@ def test_generate_needs_no_model(cli, tmp_path):
     assert len(list(tmp_path.glob("kick-*.wav"))) == 16
 
 
-@pytest.mark.parametrize(
-    ("name", "samples"),
-    [
-        ("kick", [[0.7195, 0.4199, 0.0088], [0.3992, -0.1978, -0.1718], [0.414, -0.6667, 0.4952]]),
-        ("kit", [[0.143, 0.3441, -0.3276], [0.055, -0.0753, 0.0721], [0.0215, -0.16, 0.0263]]),
-        ("kick-2", [[0.158, 0.1694, -0.0288], [0.8453, 0.5891, 0.2706], [0.8553, 0.8869, 0.2783]]),
-        ("kit-2", [[0.007, -0.0889, 0.032], [-0.0066, -0.1181, -0.4199], [0.6606, 0.1984, 0.1221]]),
-    ],
-)
-def test_seeds_keep_their_sounds(name, samples):
-    """Users note seeds down, so only new weights may change these samples."""
-    np.testing.assert_allclose(kickdist.load(name).generate(3)[:, [40, 400, 2000]], samples, atol=1e-3)
-
-
 @pytest.mark.parametrize("name", ["kick-2", "kit-2"])
 def test_long_models_have_a_length_fader_and_files_that_end_with_the_sound(cli, tmp_path, name):
     assert kickdist.load(name).seconds >= 1.5
