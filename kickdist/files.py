@@ -47,6 +47,13 @@ def legible(name: str) -> str:
 
 
 @contextmanager
+def by_utf8_name(path: Path) -> Iterator[str]:
+    """A name for reading `path` with safetensors, which takes only UTF-8, and keeps an OSError to itself."""
+    with path.open("rb") as file:
+        yield str(path) if legible(str(path)) == str(path) else f"/dev/fd/{file.fileno()}"
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` once the block has written it whole."""
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")

@@ -11,6 +11,14 @@ from kickdist.errors import KickdistError
 from kickdist.files import expanded
 
 MAX_DEPTH = 16
+_STAND_INS = {0xDC00 + byte: 0xEF00 + byte for byte in range(0x80, 0x100)}
+"""From Python's lone surrogates, for a path's bytes that are not UTF-8, to characters for private use."""
+_STOOD_FOR = {stand_in: surrogate for surrogate, stand_in in _STAND_INS.items()}
+
+
+def storable(text: str) -> str:
+    """TOML that can be saved as UTF-8 whatever bytes its paths have. `parse_toml` gives them back."""
+    return text.translate(_STAND_INS)
 
 
 def read_text(path: Path) -> str:
@@ -31,7 +39,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def parse_toml(text: str, source: object) -> dict[str, Any]:
     try:
-        return _shallow(text, source)
+        return _shallow(text.translate(_STOOD_FOR), source)
     except tomllib.TOMLDecodeError as error:
         raise KickdistError(f"{source} is not valid TOML: {error}.") from error
 

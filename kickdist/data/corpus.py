@@ -19,6 +19,7 @@ from kickdist.data.preparing import Record
 from kickdist.data.selecting import Selection
 from kickdist.data.store import Samples, Store, demo_store
 from kickdist.errors import KickdistError, a_few
+from kickdist.files import legible
 from kickdist.metrics.quality import quality
 from kickdist.parallel import spread
 
@@ -49,6 +50,8 @@ class Corpus:
     samples: Samples
     drum: str | None = None
     """What most of the files are named as."""
+    folders: tuple[str, ...] = ()
+    """The classes as the disk spells them, which may be with bytes that are not UTF-8."""
 
     @classmethod
     def of(cls, store: Store, selection: Selection | None = None) -> Self:
@@ -58,9 +61,9 @@ class Corpus:
         samples = store.samples.subset(np.array(rows, int))
         if not (selection and records):
             return cls(records, np.zeros(len(records), np.int64), (), samples)
-        classes, labels = _classify([selection.class_of(each.name) for each in records])
+        folders, labels = _classify([selection.class_of(each.name) for each in records])
         ((drum, _),) = Counter(selection.drums[each.name] for each in records).most_common(1)
-        return cls(records, labels, classes, samples, drum)
+        return cls(records, labels, _class_names(folders), samples, drum, folders)
 
     @property
     def length(self) -> int:
@@ -89,7 +92,8 @@ class Corpus:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the files in use and their classes, the same wherever the folder is."""
-        return digest([record.checksum for record in self.records], self.labels.tolist(), self.classes)
+        checksums = [record.checksum for record in self.records]
+        return digest(checksums, self.labels.tolist(), self.folders or self.classes)
 
     def qualities(self) -> np.ndarray:
         """[n, 5]: Q1 to Q5 of each sound."""
@@ -159,8 +163,8 @@ def corpus_of(config: Config) -> Corpus:
         return corpus
     log.info("Left out, as settings of format 1 ask: %d files that 0.1 skipped.", len(corpus) - len(known))
     selection = Selection(config.data)
-    classes, labels = _classify([selection.class_of(corpus.names[index]) for index in known])
-    return replace(corpus.subset(known), labels=labels, classes=classes)
+    folders, labels = _classify([selection.class_of(corpus.names[index]) for index in known])
+    return replace(corpus.subset(known), labels=labels, classes=_class_names(folders), folders=folders)
 
 
 def cut_warning(corpus: Corpus, *, adjustable: bool) -> str | None:
@@ -229,6 +233,17 @@ def _classify(folders: Sequence[str | None]) -> tuple[tuple[str, ...], np.ndarra
     if not 2 <= len(classes) <= len(folders) - MIN_VALIDATION:
         return (), np.zeros(len(folders), np.int64)
     return tuple(classes.tolist()), labels.astype(np.int64)
+
+
+def _class_names(folders: Sequence[str]) -> tuple[str, ...]:
+    """As text, and still all different."""
+    names: list[str] = []
+    for folder in folders:
+        name = legible(folder)
+        while name != folder and name in (*folders, *names):
+            name += "_"
+        names.append(name)
+    return tuple(names)
 
 
 def _validation_quotas(sizes: np.ndarray, share: float) -> np.ndarray:

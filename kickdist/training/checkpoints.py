@@ -3,12 +3,15 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import BaseModel
+from pydantic import AfterValidator, BaseModel
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
+from kickdist.config.toml import storable
 from kickdist.errors import KickdistError
+from kickdist.files import by_utf8_name
 from kickdist.models.modelfile import checksum, write_tensors
 
 log = logging.getLogger(__name__)
@@ -20,7 +23,7 @@ class State(BaseModel):
 
     corpus: str
     """The fingerprint of its data."""
-    config: str
+    config: Annotated[str, AfterValidator(storable)]
     """Its settings as TOML. A resume is checked against these, since config.toml can be edited."""
     step: int = 0
     seconds: float = 0.0
@@ -60,7 +63,6 @@ def load_newest(folder: Path) -> Checkpoint | None:
     paths = _stored(folder)
     for path in reversed(paths):
         try:
-            path.open("rb").close()  # for the system's own reason, which safetensors does not pass on
             return _load(path)
         except OSError as error:
             raise KickdistError(f"Cannot read {path}: {error.strerror or error}.") from error
@@ -76,11 +78,11 @@ def _stored(folder: Path) -> list[Path]:
 
 
 def _load(path: Path) -> Checkpoint:
-    with safe_open(path, "pt") as file:
+    with by_utf8_name(path) as name, safe_open(name, "pt") as file:
         metadata = file.metadata() or {}
         if int(metadata["format_version"]) > FORMAT_VERSION:
             raise KickdistError(f"{path} comes from a newer kickdist. Upgrade to resume this run.")
-        tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+        tensors = {key: file.get_tensor(key).clone() for key in file.keys()}  # noqa: SIM118
     if checksum(tensors) != metadata["checksum"]:
         raise ValueError("its tensors do not match their checksum")
     return Checkpoint(State.model_validate_json(metadata["state"]), tensors)

@@ -1,6 +1,7 @@
 """What a run tells of itself: metrics.jsonl, TensorBoard and the progress bar."""
 
 import json
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
@@ -11,8 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from kickdist.errors import KickdistError
-from kickdist.files import write_file
+from kickdist.files import legible, write_file
 from kickdist.training.run_folder import RunFolder
+
+log = logging.getLogger(__name__)
 
 
 class Logs:
@@ -22,6 +25,10 @@ class Logs:
         self._folder = folder
         kept = [record for record in folder.records() if record["step"] <= step]
         write_file(folder.metrics, "".join(json.dumps(record) + "\n" for record in kept))
+        self._board: TensorBoardTracker | None = None
+        if legible(str(folder.path)) != str(folder.path):
+            log.warning("TensorBoard gets no curves, because it cannot write to a path that is not UTF-8.")
+            return
         self._board = TensorBoardTracker(folder.tensorboard.name, folder.path, purge_step=step + 1)
         with self._writing():
             self._board.start()
@@ -31,14 +38,16 @@ class Logs:
             with self._folder.metrics.open("a", encoding="utf-8") as file:
                 file.write(json.dumps({"kind": kind, **record}) + "\n")
             scalars = {f"{kind}/{key}": value for key, value in record.items() if not isinstance(value, str)}
-            self._board.log(scalars, step=record["step"])
+            if self._board:
+                self._board.log(scalars, step=record["step"])
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._writing():
-            self._board.finish()
+        if self._board:
+            with self._writing():
+                self._board.finish()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

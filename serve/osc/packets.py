@@ -7,6 +7,7 @@ from pythonosc import osc_message, osc_message_builder
 from pythonosc.parsing import osc_types
 
 from kickdist.errors import KickdistError
+from kickdist.files import legible
 
 Argument = int | float | str
 
@@ -29,7 +30,7 @@ class Malformed(KickdistError):
 def encode(message: Message) -> bytes:
     builder = osc_message_builder.OscMessageBuilder(message.address)
     for argument in message.arguments:
-        builder.add_arg(argument.encode(errors="replace").decode() if isinstance(argument, str) else argument)
+        builder.add_arg(legible(argument) if isinstance(argument, str) else argument)
     return builder.build().dgram
 
 
