@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kickdist.audio import RATE, Audio
+from kickdist.audio import LENGTH, RATE, Audio
 from kickdist.audio.filters import allpass, highpass, lowpass
 from kickdist.audio.resampling import shift_pitch
 from kickdist.audio.shaping import fit_length, one_shot, without_padding
@@ -45,12 +45,38 @@ _MAX_DAMPING_DB = 200
 """Silent in any format, and far from the denormal numbers that slow a CPU."""
 
 
-class LayerPair(NamedTuple):
-    """One layered sound: the sound numbered `low` below the crossover, and `high` above it.
+def layer(
+    low: Audio,
+    high: Audio,
+    crossover_hz: float = 400.0,
+    *,
+    semitones: float = 0.0,
+    allpass_hz: float = 0.0,
+    level_db: float = 0.0,
+    decay_db_per_second: float = 0.0,
+    length: int = LENGTH,
+) -> Audio:
+    """The one-shot made of `low` below the crossover and `high` above it (thesis, listing 3.1).
 
     `semitones` and `allpass_hz` vary the lower layer, `level_db` and `decay_db_per_second` the upper.
     Each is off at 0.
     """
+    low = shift_pitch(without_padding(low), semitones)
+    lower = lowpass(_with_room_to_ring(low, crossover_hz, length), crossover_hz, LOW_ORDER)
+    if allpass_hz:
+        lower = allpass(_with_room_to_ring(lower, allpass_hz, length), allpass_hz)
+    upper = highpass(
+        _with_room_to_ring(without_padding(high), crossover_hz, length), crossover_hz, HIGH_ORDER
+    )
+    if level_db or decay_db_per_second:
+        seconds = np.arange(len(upper), dtype=np.float32) / RATE
+        gain_db = level_db - np.minimum(decay_db_per_second * seconds, _MAX_DAMPING_DB)
+        upper *= np.exp(gain_db * np.float32(np.log(10) / 20))
+    return one_shot(fit_length(lower, length) + fit_length(upper, length), length)
+
+
+class LayerPair(NamedTuple):
+    """One layered sound: the arguments of `layer`, with each of the two sounds given by its number."""
 
     low: int
     high: int
@@ -61,18 +87,8 @@ class LayerPair(NamedTuple):
     decay_db_per_second: float = 0.0
 
     def render(self, low: Audio, high: Audio) -> Audio:
-        """The one-shot made of those two sounds, and as long as they are (thesis, listing 3.1)."""
-        length, hz = len(low), self.crossover_hz
-        low = shift_pitch(without_padding(low), self.semitones)
-        lower = lowpass(_with_room_to_ring(low, hz, length), hz, LOW_ORDER)
-        if self.allpass_hz:
-            lower = allpass(_with_room_to_ring(lower, self.allpass_hz, length), self.allpass_hz)
-        upper = highpass(_with_room_to_ring(without_padding(high), hz, length), hz, HIGH_ORDER)
-        if self.level_db or self.decay_db_per_second:
-            seconds = np.arange(len(upper), dtype=np.float32) / RATE
-            gain_db = self.level_db - np.minimum(self.decay_db_per_second * seconds, _MAX_DAMPING_DB)
-            upper *= np.exp(gain_db * np.float32(np.log(10) / 20))
-        return one_shot(fit_length(lower, length) + fit_length(upper, length), length)
+        """The one-shot made of those two sounds, and as long as they are."""
+        return layer(**self._asdict() | {"low": low, "high": high}, length=len(low))
 
 
 Source = int | LayerPair
@@ -109,6 +125,19 @@ class ExampleSampler:
         """The sound `index`, or as often as `share` says, a layered sound of its class."""
         pairs = self.pairs.get(int(self.corpus.labels[index]))
         return pairs[random.integers(len(pairs))] if pairs and random.random() < self._share else index
+
+
+class Examples(ExampleSampler):
+    """The sampler as release 0.1 exported it."""
+
+    @property
+    def choices(self) -> dict[int, list[LayerPair]]:
+        return self.pairs
+
+    def layered(self, label: int, random: np.random.Generator) -> Audio | None:
+        """A layered sound of a class, as often as `share` says. None means that a plain one is due."""
+        source = self.source(int(self.corpus.members()[label][0]), random) if label in self.pairs else None
+        return render(self.corpus.samples, source) if isinstance(source, LayerPair) else None
 
 
 def vet_pool(corpus: Corpus, settings: LayeringSettings, seed: int) -> dict[int, dict[LayerPair, bool]]:
