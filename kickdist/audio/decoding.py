@@ -9,7 +9,9 @@ import numpy as np
 import soundfile
 
 from kickdist.audio import Audio
+from kickdist.audio.chunks import CHUNK_HEADER_BYTES, find_chunk
 from kickdist.audio.ffmpeg import decode_whole
+from kickdist.audio.sampler import SustainLoop, root_and_loops
 from kickdist.errors import KickdistError
 
 MAX_BYTES = 200_000_000
@@ -23,11 +25,6 @@ MAX_LEVEL = 2.0**32
 
 SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff", b"ID3", b".snd")
 """How the files of the readable formats begin."""
-
-_FILE_HEADER_BYTES = 12
-_CHUNK_HEADER_BYTES = 8
-_MAX_CHUNKS = 256
-"""Real files have a dozen. The limit ends the walk through a file of zeros."""
 
 _IMPOSTORS = {
     rb"version https://git-lfs": "it is a Git LFS pointer, not the audio (run `git lfs pull`)",
@@ -67,12 +64,15 @@ class Recording:
     truncated: bool
     """The file ends before its header says it should."""
     needs_ffmpeg: bool = False
+    root: float | None = None
+    """The MIDI note at which a sampler plays it unchanged."""
+    loops: tuple[SustainLoop, ...] = ()
 
 
 def decode(content: bytes, name: object) -> Recording:
     """Decode a whole file, or raise `UnreadableAudio` about `name`. Limits hold before memory is spent."""
     check_size(len(content), name)
-    content = _mend(content)
+    stored, content = content, _mend(content)
     try:
         recording, may_be_short = _by_libsndfile(content, name)
     except soundfile.LibsndfileError as error:
@@ -90,7 +90,8 @@ def decode(content: bytes, name: object) -> Recording:
         raise UnreadableAudio(name, "it holds NaN or infinite samples")
     if np.abs(samples).max() > MAX_LEVEL:
         raise UnreadableAudio(name, "its samples are too large to be sound, so it is damaged")
-    return recording
+    root, loops = root_and_loops(stored, samples.shape[1])
+    return replace(recording, root=root, loops=loops)
 
 
 def _by_libsndfile(content: bytes, name: object) -> tuple[Recording, bool]:
@@ -169,22 +170,6 @@ def _encoding(content: bytes) -> str | None:
     return f"WAV format {tag:#06x}" if tag not in _PLAIN_WAV_TAGS else None
 
 
-def find_chunk(content: bytes, name: bytes) -> slice | None:
-    """Where the body of chunk `name` lies according to its header, if `content` is a WAV file with one."""
-    if content[:4] != b"RIFF" or content[8:12] != b"WAVE":
-        return None
-    header = _FILE_HEADER_BYTES
-    for _ in range(_MAX_CHUNKS):
-        body = header + _CHUNK_HEADER_BYTES
-        if body > len(content):
-            break
-        size = int.from_bytes(content[header + 4 : body], "little")
-        if content[header : header + 4] == name:
-            return slice(body, body + size)
-        header = body + size + size % 2
-    return None
-
-
 def _mend(content: bytes) -> bytes:
     """Unwrap Ogg inside WAV, which FL Studio writes, and fill in a data size that a recorder left at 0."""
     data = find_chunk(content, b"data")
@@ -200,5 +185,5 @@ def _mend(content: bytes) -> bytes:
 
 def _is_chunk(content: bytes, header: int) -> bool:
     name = content[header : header + 4]
-    size = int.from_bytes(content[header + 4 : header + _CHUNK_HEADER_BYTES], "little")
-    return name.strip().isalnum() and header + _CHUNK_HEADER_BYTES + size <= len(content)
+    size = int.from_bytes(content[header + 4 : header + CHUNK_HEADER_BYTES], "little")
+    return name.strip().isalnum() and header + CHUNK_HEADER_BYTES + size <= len(content)

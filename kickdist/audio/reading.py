@@ -47,9 +47,13 @@ def read_bytes(content: bytes, name: object = "the upload") -> Audio:
     """Like `read`, for a file that is already in memory. Messages call it `name`."""
     recording = decode(content, name)
     sound = to_sound(recording, name)
+    warn_if_truncated(recording, name)
+    return sound
+
+
+def warn_if_truncated(recording: Recording, name: object) -> None:
     if recording.truncated:
         log.warning("%s ends before its header says it should. Using the part that is there.", name)
-    return sound
 
 
 def file_content(path: Path) -> bytes:

@@ -3,19 +3,22 @@
 import io
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.decoding import find_chunk
+from kickdist.audio.chunks import find_chunk
+from kickdist.audio.sampler import SustainLoop, smpl_chunk
 from kickdist.errors import KickdistError, unknown
 from kickdist.files import write_file
 
 SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 TAGS = ("title", "artist", "album", "comment", "copyright", "date", "genre", "software")
+MIDDLE_C = 60
+"""The root note of a file with loops and no other, as samplers assume."""
 
 
 def wav_bytes(
@@ -24,10 +27,11 @@ def wav_bytes(
     bits: int = 24,
     tags: Mapping[str, str] | None = None,
     root: float | None = None,
+    loops: Sequence[SustainLoop] = (),
 ) -> bytes:
     """[frames] or [frames, channels] as a WAV file of 16 or 24 bits, which clip, or of 32-bit floats.
 
-    `root` is the MIDI note at which a sampler should play it unchanged.
+    `root` is the MIDI note at which a sampler should play it unchanged, and `loops` are what it repeats.
     """
     if bits not in SUBTYPES:
         raise KickdistError(f"A WAV file has 16, 24 or 32 bits, not {bits}.")
@@ -44,7 +48,9 @@ def wav_bytes(
             if text:
                 setattr(wav, name, text.encode(errors="replace").decode())
     content = _without_timestamp(buffer.getvalue())
-    return content if root is None else _with_root(content, rate, root)
+    if root is None and not loops:
+        return content
+    return _with_chunk(content, smpl_chunk(rate, MIDDLE_C if root is None else root, loops))
 
 
 def write_wav(
@@ -54,13 +60,8 @@ def write_wav(
     write_file(path, wav_bytes(audio, rate, bits, tags))
 
 
-def _with_root(wav: bytes, rate: int, root: float) -> bytes:
-    """Adds a `smpl` chunk without loops. Its fraction counts upwards from the note, in 2³² to a semitone."""
-    note, fraction = divmod(round(root, 3), 1)
-    sampler = struct.pack(
-        "<4s10I", b"smpl", 36, 0, 0, 10**9 // rate, int(note), int(fraction * 2**32), 0, 0, 0, 0
-    )
-    body = wav[8:] + bytes(len(wav) % 2) + sampler
+def _with_chunk(wav: bytes, chunk: bytes) -> bytes:
+    body = wav[8:] + bytes(len(wav) % 2) + chunk
     return b"RIFF" + struct.pack("<I", len(body)) + body
 
 

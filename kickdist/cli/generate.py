@@ -12,6 +12,7 @@ from typer import Argument, Option
 from kickdist.cli.console import importing, progress
 from kickdist.errors import KickdistError
 from kickdist.inference import NEWEST_KICK, NEWEST_KIT
+from kickdist.metrics.notes import announce_note
 
 log = logging.getLogger(__name__)
 
@@ -19,11 +20,16 @@ log = logging.getLogger(__name__)
 STEM = 22
 """Characters of each file's name, so that both fit in those of the morph."""
 
+FIRST_MODEL = "kick"
+"""The default of the commands that release 0.1 had, which scripts rely on."""
+
 MODEL_HELP = "A bundled name, a model file, or a run or search folder."
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Count = Annotated[int, Option("-n", help="How many sounds to make.")]
-ModelName = Annotated[str, Option("--model", metavar="MODEL", help=MODEL_HELP)]
+ModelName = Annotated[
+    str | None, Option("--model", metavar="MODEL", help=MODEL_HELP, show_default=FIRST_MODEL)
+]
 Seed = Annotated[int | None, Option(help="The first sound's seed. Random if not given.")]
 Note = Annotated[str | None, Option(metavar="F1", help="Tune each sound to this note, or to one like 55Hz.")]
 BestOf = Annotated[int, Option(metavar="K", help="Keep the best of K candidates for each sound.")]
@@ -44,7 +50,7 @@ OtherModel = Annotated[str | None, Option("--model", metavar="MODEL", help="The 
 
 def generate(
     out: Out,
-    model: Annotated[str | None, Argument(help=MODEL_HELP, show_default="kick")] = None,
+    model: Annotated[str | None, Argument(help=MODEL_HELP, show_default=FIRST_MODEL)] = None,
     n: Count = 16,
     seed: Seed = None,
     note: Note = None,
@@ -64,16 +70,18 @@ def generate(
 
     controls = _assignments(control)
     seed = random_seed() if seed is None else seed
-    loaded = load(_one_model(model, model_flag, "kick"))
+    loaded = load(_one_model(model, model_flag, FIRST_MODEL))
     first = loaded.request(seed, note=note, best_of=best_of, controls=controls, rate=rate)
     paths = export(loaded, first, n, out, bits, overwrite, names=names)
+    _name_newest(model or model_flag)
+    announce_note(note)
     log.info("Wrote %s to %s with --seed %d.", _write_all(paths, n), out, seed)
 
 
 def vary(
     file: Annotated[Path, Argument(help="The sound to start from.")],
     out: Out,
-    model: ModelName = "kick",
+    model: ModelName = None,
     n: Count = 8,
     amount: Annotated[
         float, Option(help="0 is the sound as the model makes it, 0.06 humanises it, and 1 is unrelated.")
@@ -95,12 +103,14 @@ def vary(
 
     controls = _assignments(control)
     seed = random_seed() if seed is None else seed
-    loaded = load(model)
+    loaded = load(_one_model(model, None, FIRST_MODEL))
     source = loaded.invert(file, refine)
     first = loaded.request(
         seed, note=note, best_of=best_of, controls=controls, rate=rate, source=source, amount=amount
     )
     paths = export(loaded, first, n, out, bits, overwrite, f"like-{file.stem}", names)
+    _name_newest(model)
+    announce_note(note)
     log.info("Wrote %s to %s with --seed %d.", _write_all(paths, n), out, seed)
 
 
@@ -126,7 +136,7 @@ def reshape(
     overwrite: Overwrite = False,
     names: Names = None,
 ) -> None:
-    """Change one of your own sounds. It keeps its channels, rate, length and key."""
+    """Change one of your own sounds. It keeps its channels, rate, length, key and loop points."""
     from kickdist.export.writing import export
     from kickdist.inference.loading import load
     from kickdist.inference.request import random_seed
@@ -141,6 +151,7 @@ def reshape(
     reshaper = Reshaper(loaded, recording, refine)
     first, make = replace(first, source=reshaper.point), partial(map, reshaper.sound)
     paths = export(loaded, first, n, out, bits, overwrite, f"reshaped-{file.stem}", names, make)
+    announce_note(note)
     log.info("Wrote %s to %s, through %s with --seed %d.", _write_all(paths, n), out, loaded.name, seed)
 
 
@@ -181,6 +192,7 @@ def kit(
     for path, content in files.items():
         write_file(out / path, content)
     instruments = ", ".join(path for path in files if not path.endswith(".wav"))
+    announce_note(note)
     log.info("Wrote %d pads to %s with --seed %d: %s.", len(pads), out, seed, instruments)
 
 
@@ -188,7 +200,7 @@ def morph(
     start: Annotated[Path, Argument(help="The sound to start from.")],
     end: Annotated[Path, Argument(help="The sound to end at.")],
     out: Out,
-    model: ModelName = "kick",
+    model: ModelName = None,
     n: Count = 8,
     layer: Annotated[
         list[str] | None,
@@ -207,7 +219,7 @@ def morph(
     from kickdist.inference.loading import load
 
     controls = _assignments(control)
-    loaded = load(model)
+    loaded = load(_one_model(model, None, FIRST_MODEL))
     points = loaded.steps(loaded.invert(start, refine), loaded.invert(end, refine), n, layer)
     name = f"{start.stem[:STEM]}-to-{end.stem[:STEM]}"
     named = {
@@ -217,6 +229,8 @@ def morph(
         for step, point in enumerate(points, 1)
     }
     paths = export_named(loaded, named.items, out, bits, overwrite)
+    _name_newest(model)
+    announce_note(note)
     log.info("Wrote %s to %s.", _write_all(paths, n), out)
 
 
@@ -240,6 +254,11 @@ def _one_model(argument: str | None, flag: str | None, default: str) -> str:
     if argument and flag and argument != flag:
         raise KickdistError(f"Two models were given, {argument} and {flag}. Give one.")
     return next(each for each in (argument, flag, default) if each is not None)
+
+
+def _name_newest(chosen: str | None) -> None:
+    if chosen is None:
+        log.info("Using the default model, %s. For the newest, add --model %s.", FIRST_MODEL, NEWEST_KICK)
 
 
 def _assignments(texts: Iterable[str] | None) -> dict[str, str]:

@@ -79,9 +79,15 @@ def prepare_sound(sound: Audio, length: int, name: str, checksum: str) -> Prepar
         samples=len(shot),
         seconds=len(sound) / RATE,
         audible=len(without_padding(level * (level >= ONSET_LEVEL))),
-        likely_loop=len(level) >= LOOP_SECONDS * RATE and _count_hits(level) >= LOOP_HITS,
+        likely_loop=is_loop(sound),
     )
     return record, shot.tobytes()
+
+
+def is_loop(sound: Audio) -> bool:
+    """Whether a mono sound at 44.1 kHz holds several hits."""
+    sound = sound[onset(sound) :]
+    return len(sound) >= LOOP_SECONDS * RATE and _count_hits(np.abs(normalise(sound))) >= LOOP_HITS
 
 
 def _count_hits(level: Audio) -> int:

@@ -107,12 +107,12 @@ def file_name(model: Model, seed: int) -> str:
 
 
 def wav_of(model: Model, sound: Sound, bits: int = 24, **facts: object) -> bytes:
-    """With its tags, and a root note if it is tuned. `facts` join the comment."""
+    """With its tags, and any root note and sustain loops. `facts` join the comment."""
     request, audio = sound.request, sound.audio[: sound.end]
     if bits < 32 and (peak := np.abs(audio).max()) > 1:  # a user's own floats
         audio = audio / peak
-    root = midi_number(note_hz(request.note)) if request.note and not sound.missed_note else None
-    return wav_bytes(audio, request.rate, bits, tags(model, sound, **facts), root)
+    root = midi_number(note_hz(request.note)) if request.note and not sound.missed_note else sound.root
+    return wav_bytes(audio, request.rate, bits, tags(model, sound, **facts), root, sound.loops)
 
 
 def tags(model: Model, sound: Sound, **facts: object) -> dict[str, str]:

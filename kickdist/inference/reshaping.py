@@ -14,13 +14,13 @@ import scipy
 import torch
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.decoding import MAX_SECONDS, Recording, decode
-from kickdist.audio.reading import file_content, hit_start, mix, to_sound
+from kickdist.audio.decoding import MAX_SECONDS, Recording
+from kickdist.audio.reading import hit_start, mix, to_sound
 from kickdist.audio.resampling import resample
+from kickdist.audio.sampler import playable, within
 from kickdist.audio.shaping import fit_length, normalise, one_shot
-from kickdist.data.preparing import prepare_sound
+from kickdist.data.hits import ending_at_zero, read_hit, require_one_hit, with_release
 from kickdist.errors import KickdistError
-from kickdist.files import expanded
 from kickdist.inference import NEWEST_KICK, NEWEST_KIT
 from kickdist.inference.model import Model
 from kickdist.inference.request import RATE_RANGE, Request, check_integer
@@ -49,9 +49,7 @@ BASS_HZ = 150
 def as_recording(source: object, rate: int = RATE) -> Recording:
     """From a file, or from [frames] or [frames, channels] at `rate`."""
     if isinstance(source, str | os.PathLike):
-        recording = decode(file_content(expanded(source)), source)
-        to_sound(recording, source)  # refuses silence by the file's name
-        return recording
+        return read_hit(source)
     check_integer("rate", rate, *RATE_RANGE)
     samples = np.asarray(source)
     if samples.ndim not in (1, 2) or samples.dtype.kind not in "fi" or math.prod(samples.shape[1:]) > 64:
@@ -74,9 +72,8 @@ class Reshaper:
     def __init__(self, model: Model, recording: Recording, refine: bool = True) -> None:
         self.model, self.recording = model, recording
         check_integer("The source's rate", recording.rate, *RATE_RANGE)
+        require_one_hit(recording, "the source")
         sound = to_sound(recording, "the source")
-        if prepare_sound(sound, model.length, "", "")[0].likely_loop:
-            log.warning("The source sounds like a loop, and is treated as one long hit. Cut out one hit.")
         self.point = model.invert(one_shot(sound, model.length), refine)
         self.pitch = settled_pitch(sound)
         self._start = hit_start(resample(mix(recording.channels), recording.rate, RATE)) / RATE
@@ -85,26 +82,28 @@ class Reshaper:
     def sound(self, request: Request) -> Sound:
         """Its audio is [frames] or [frames, channels] at the recording's rate, with the recording's peak."""
         assert self.model.latent
-        request, channels = replace(request, source=self.point), self.recording.channels
+        request = replace(request, source=self.point)
+        changed = source = with_release(self.recording)
         pitched = [fader.name for fader in self.model.latent.space.faders if fader.trait == "pitch"]
         semitones = SEMITONES_PER_UNIT * sum(float(request.controls[name]) for name in pitched)
         after = self._rendered(replace(request, controls={**request.controls, **dict.fromkeys(pitched, 0.0)}))
         if not np.array_equal(after, self._before):
             # The model deepens a sound mostly by lowering it, which in a kept key must come over as a tilt.
             ignore_pitch = request.controls.get("depth", 0.5) == 0.5
-            channels = self._equalised(difference_db(self._before, after, ignore_pitch))
+            changed = self._equalised(source, difference_db(self._before, after, ignore_pitch))
         if tuned := request.note is not None and self.pitch is not None:
-            semitones = self._semitones_to(note_hz(str(request.note)), channels)
+            semitones = self._semitones_to(note_hz(str(request.note)), changed)
         elif request.note is not None:
             log.warning("The source has no clear pitch, so it is not tuned to %s.", request.note)
         if semitones:
-            channels = self._transposed(channels, semitones)
-        if channels is not self.recording.channels:
-            channels = channels * (np.abs(self.recording.channels).max() / np.abs(channels).max())
+            changed = _transposed(changed, semitones)
+        changed = self.recording if changed is source else ending_at_zero(changed)
+        channels = changed.channels * (np.abs(self.recording.channels).max() / np.abs(changed.channels).max())
         audio = channels.astype(np.float32).T if len(channels) > 1 else channels[0].astype(np.float32)
         missed = request.note is not None and not tuned
         request = replace(request, rate=self.recording.rate)
-        return Sound(audio, request, int(request.seed), missed, self.model.class_of(request))
+        drum = self.model.class_of(request)
+        return Sound(audio, request, int(request.seed), missed, drum, root=changed.root, loops=changed.loops)
 
     @torch.inference_mode()
     def _rendered(self, request: Request) -> Audio:
@@ -125,39 +124,52 @@ class Reshaper:
         sound = model.latent.synth.synthesise(styles[None], [self.point.noise_seed], [values])
         return normalise(sound[0].float().cpu().numpy())
 
-    def _equalised(self, gains_db: np.ndarray) -> Audio:
-        channels, rate = self.recording.channels, self.recording.rate
+    def _equalised(self, recording: Recording, gains_db: np.ndarray) -> Recording:
+        channels, rate = recording.channels, recording.rate
         frames = channels.shape[1]
         size, seconds = scipy.fft.next_fast_len(frames + rate // 4, real=True), np.arange(frames) / rate
         spectrum, changed = scipy.fft.rfft(channels, size), channels.copy()
         times = self._start + _frame_centres(self.model.length) / RATE
+        clock = seconds.copy()
+        for loop in sorted(recording.loops, key=lambda loop: loop.start):
+            # The gains stand still in a loop, or its end would no longer meet its start.
+            clock[loop.start : loop.end] = clock[loop.start]
+            clock[loop.end :] = np.minimum(
+                clock[loop.end :], clock[loop.start] + seconds[: frames - loop.end]
+            )
         bands = _band_gains(scipy.fft.rfftfreq(size, 1 / rate), CENTRES_HZ)
         for hz, band, gains in zip(CENTRES_HZ, bands, gains_db, strict=True):
             # The filters ring on both sides, so a change enters and leaves over a quarter of a cycle.
             entry = np.minimum(4 * hz * np.minimum(seconds - self._start, seconds[::-1]), 1).clip(0)
-            change = (10 ** (np.interp(seconds, times, gains) / 20) - 1) * entry
+            change = (10 ** (np.interp(clock, times, gains) / 20) - 1) * entry
             changed += scipy.fft.irfft(spectrum * band, size)[:, :frames] * change
-        return changed
+        return replace(recording, channels=changed)
 
-    def _transposed(self, channels: Audio, semitones: float) -> Audio:
-        """As long as before, unless that would cut a slowed sound."""
-        rate, frames = self.recording.rate, channels.shape[1]
-        if frames * 2 ** (-semitones / 12) > 4 * MAX_SECONDS * rate:
-            raise KickdistError("The source would last for minutes at that pitch. Choose a higher note.")
-        shifted = resample(channels, rate * 2 ** (semitones / 12), rate)
-        is_cut = np.abs(shifted[:, frames:]).max(initial=0) > INAUDIBLE * np.abs(shifted).max()
-        return shifted if is_cut else fit_length(shifted, frames)
-
-    def _semitones_to(self, target_hz: float, channels: Audio) -> float:
+    def _semitones_to(self, target_hz: float, recording: Recording) -> float:
         assert self.pitch
         semitones = cents(target_hz, self.pitch) / 100
         for _ in range(ATTEMPTS):  # a changed decay moves the settled pitch of a gliding drum
-            shifted = replace(self.recording, channels=self._transposed(channels, semitones))
+            shifted = _transposed(recording, semitones)
             error = cents(settled_pitch(to_sound(shifted, "the source")) or target_hz, target_hz)
             if not CLOSE_ENOUGH_CENTS < abs(error) < 600:
                 break
             semitones -= error / 100
         return semitones
+
+
+def _transposed(recording: Recording, semitones: float) -> Recording:
+    """As long as before, unless that would cut a slowed sound. Its root note and loops move with it."""
+    rate, frames, stretch = recording.rate, recording.channels.shape[1], 2 ** (-semitones / 12)
+    if frames * stretch > 4 * MAX_SECONDS * rate:
+        raise KickdistError("The source would last for minutes at that pitch. Choose a higher note.")
+    shifted = resample(recording.channels, rate * 2 ** (semitones / 12), rate)
+    loops = within((loop.stretched(stretch) for loop in recording.loops), shifted.shape[1])
+    root = None if recording.root is None else playable(recording.root + semitones)
+    moved = replace(recording, channels=shifted, root=root, loops=loops)
+    if shifted.shape[1] < frames:  # It ends before the file does.
+        return replace(moved, channels=fit_length(ending_at_zero(moved).channels, frames))
+    is_cut = np.abs(shifted[:, frames:]).max(initial=0) > INAUDIBLE * np.abs(shifted).max()
+    return moved if is_cut or loops else replace(moved, channels=fit_length(shifted, frames))
 
 
 def difference_db(before: Audio, after: Audio, ignore_pitch: bool) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from kickdist.audio import RATE, Audio
+from kickdist.audio.sampler import SustainLoop
 from kickdist.inference.request import Request
 from kickdist.instrument.finishing import at_rate, finish, tune
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
@@ -29,6 +30,9 @@ class Sound:
     """Its class."""
     end: int | None = None
     """Where a file of it ends, if that is before the model's length. Only zeros follow."""
+    root: float | None = None
+    """The MIDI note that it has from a user's file. A note that it is tuned to counts instead."""
+    loops: tuple[SustainLoop, ...] = ()
 
 
 def select(request: Request, raw: Audio, seeds: Sequence[int] = ()) -> Sound:

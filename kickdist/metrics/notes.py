@@ -1,13 +1,18 @@
 """Note names in scientific pitch notation: A4 is 440 Hz, middle C is C4."""
 
+import logging
 import math
 import re
 
 from kickdist.errors import KickdistError
 
+log = logging.getLogger(__name__)
+
 A4_HZ = 440.0
 A4_NUMBER = 69  # in MIDI's numbering, which counts semitones from C-1
 NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+DOUBTFUL_HZ = 25.0
+"""A note below this is hardly heard, so its name was probably read off a host that counts otherwise."""
 
 _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
 _NOTE = re.compile(r"([a-g])([#♯b♭]?)(-?[0-9])")
@@ -36,3 +41,20 @@ def note_hz(name: str) -> float:
     letter, accidental, octave = match.groups()
     number = 12 * (int(octave) + 1) + NAMES.index(letter.upper()) + _ACCIDENTALS[accidental]
     return A4_HZ * 2 ** ((number - A4_NUMBER) / 12)
+
+
+def announce_note(name: str | None) -> None:
+    """Log the frequency of a note that a user asked for, since programs disagree on the octaves' numbers."""
+    if name is None:
+        return
+    hz, name = note_hz(name), name.strip()
+    if _FREQUENCY.fullmatch(name.lower()):
+        log.info("The nearest note to %g Hz is %s.", hz, note_name(hz))
+    elif hz >= DOUBTFUL_HZ:
+        log.info("%s is %.1f Hz.", name, hz)
+    else:
+        log.warning(
+            "%s is %.1f Hz, which is hardly audible. Live and Logic count octaves one lower: "
+            "for their %s (%.1f Hz), ask for %s.",
+            *(name, hz, name, 2 * hz, note_name(2 * hz)),
+        )

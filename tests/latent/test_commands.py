@@ -5,6 +5,7 @@ from glides import glide
 
 import kickdist
 from kickdist.audio.writing import write_wav
+from kickdist.inference import NEWEST_KICK
 
 
 @pytest.fixture
@@ -62,3 +63,26 @@ def test_controls_lists_every_control_and_layer(cli):
     model, lines = kickdist.load("kit"), cli("controls", "kit").out.splitlines()
     assert [line.split()[0] for line in lines[:-1]] == [control.name for control in model.controls]
     assert lines[-1] == f"Layers: {', '.join(model.layers)}"
+
+
+@pytest.mark.parametrize("command", ["generate", "vary", "morph"])
+def test_without_a_model_the_first_is_used_and_the_newest_is_named(cli, files, tmp_path, command):
+    sources = {"generate": (), "vary": (files[0], "--no-refine"), "morph": (*files, "--no-refine")}[command]
+    default, chosen = (
+        cli(command, *sources, *model, "-n", 2, "--out", tmp_path / str(len(model))).err
+        for model in ((), ("--model", "kick"))
+    )
+    assert default.count(f"--model {NEWEST_KICK}") == 1
+    assert "--model" not in chosen
+    with soundfile.SoundFile(min((tmp_path / "0").iterdir())) as file:
+        assert file.title.startswith("kick seed")
+
+
+@pytest.mark.parametrize("command", ["generate", "vary", "reshape", "morph", "kit"])
+def test_every_command_prints_the_frequency_of_its_note(cli, files, tmp_path, command):
+    arguments = {
+        "generate": ("-n", 1, "--seed", 0),
+        "morph": (*files, "--no-refine", "-n", 2),
+        "kit": ("--layers", 1, "--round-robins", 1, "--seed", 0),
+    }.get(command, (files[0], "--no-refine", "-n", 1, "--seed", 0))
+    assert "F1 is 43.7 Hz.\n" in cli(command, *arguments, "--note", "F1", "--out", tmp_path / "out").err

@@ -1,5 +1,7 @@
 """Changing a user's own recording, and what `vary` says of its source."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -7,8 +9,9 @@ from glides import glide
 
 import kickdist
 from kickdist.audio import RATE
-from kickdist.audio.decoding import Recording
+from kickdist.audio.decoding import Recording, decode
 from kickdist.audio.reading import to_sound
+from kickdist.audio.sampler import SustainLoop
 from kickdist.audio.shaping import one_shot
 from kickdist.audio.writing import write_wav
 from kickdist.inference import NEWEST_KICK, NEWEST_KIT
@@ -118,7 +121,7 @@ def test_vary_warns_of_a_source_that_it_cuts_and_of_a_loop(cli, tmp_path):
     }
     assert "`kickdist reshape` keeps it whole" in said["long"]
     assert "sounds like a loop" in said["loop"]
-    assert said["short"].count("\n") == 1
+    assert "short.wav" not in said["short"]
 
 
 @pytest.mark.parametrize("name", ["kick", NEWEST_KICK])
@@ -128,3 +131,69 @@ def test_vary_reproduces_a_tuned_file(cli, tmp_path, name):
     cli("vary", source, "--model", name, "-n", 1, "--amount", 0, "--out", tmp_path / "b")
     (again,) = (tmp_path / "b").iterdir()
     np.testing.assert_allclose(soundfile.read(again)[0], soundfile.read(source)[0], atol=1e-3)
+
+
+@pytest.fixture
+def reshape_case(cli, shared, tmp_path):
+    """Gives the command's result, with the `source` and the `written` recordings."""
+
+    def run(name, *options):
+        path = shared / "cases" / name
+        result = cli("reshape", path, "--no-refine", "--seed", 0, "--out", tmp_path, *options)
+        result.source, *result.written = (
+            decode(each.read_bytes(), each) for each in (path, *tmp_path.iterdir())
+        )
+        return result
+
+    return run
+
+
+def test_a_looped_808_keeps_its_root_note_and_its_loop(reshape_case):
+    (written,) = reshape_case("own/looped-808.wav", "--control", "brightness=0.7").written
+    assert (written.root, written.loops) == (33, (SustainLoop(22050, 30870),))
+
+
+def test_changed_copies_end_at_zero(reshape_case):
+    for written in reshape_case("own/offset-and-cut.wav", "-n", 2).written:
+        assert written.channels[0, -1] == 0
+        assert np.abs(written.channels[0, -20:]).max() < 0.001
+
+
+def test_a_truncated_file_gets_the_warning_that_score_gives(reshape_case, cli, shared):
+    (warning,) = cli("score", shared / "cases/own/truncated.wav").err.splitlines()
+    assert reshape_case("own/truncated.wav", "-n", 1).err.splitlines().count(warning) == 1
+
+
+def test_a_loop_of_hits_is_refused_in_one_message(reshape_case, model):
+    result = reshape_case("own/eight-hits.wav", "--control", "length=-2")
+    assert (result.status, result.err.count("\n"), result.written) == (2, 1, [])
+    assert "eight-hits.wav: it is a loop" in result.err
+    with pytest.raises(kickdist.KickdistError, match="it is a loop"):
+        model.reshape(np.tile(glide(), 4))
+
+
+def test_a_long_808_stays_whole(reshape_case, shared):
+    result = reshape_case(min((shared / "cases/808s").glob("*.wav")), "-n", 1)
+    assert result.written[0].channels.shape == result.source.channels.shape
+    assert result.err.count("\n") == 1
+
+
+@pytest.mark.parametrize("end", [14400, 24000], ids=["within", "to the end"])
+def test_a_loop_stays_seamless_and_moves_with_the_key(model, end):
+    held = 0.7 * np.cos(2 * np.pi * 50 * SECONDS[:24000])
+    source = replace(as_recording(held, 48000), root=31.35, loops=(SustainLoop(4800, end),))
+    reshaper = Reshaper(model, source, refine=False)
+    for options, hertz in (
+        ({"controls": {"length": -2}}, 50),
+        ({"note": "E1"}, 41.2),
+        ({"note": "C2"}, 65.4),
+    ):
+        sound = reshaper.sound(model.request(0, **options))
+        (loop,) = sound.loops
+        assert (loop.start, loop.end) == pytest.approx((4800 * 50 / hertz, end * 50 / hertz), rel=0.002)
+        assert 440 * 2 ** ((sound.root - 69) / 12) == pytest.approx(hertz, rel=0.002)
+        cycle = sound.audio[loop.start : loop.end]
+        assert abs(cycle[0] - cycle[-1]) < 0.01 * np.abs(cycle).max()
+        assert sound.audio[-1] == 0
+        assert np.abs(np.diff(sound.audio[loop.start :])).max() < 0.02
+    assert np.array_equal(reshaper.sound(model.request(0)).audio, source.channels[0])

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kickdist import KickdistError
-from kickdist.metrics.notes import note_hz, note_name
+from kickdist.metrics.notes import announce_note, note_hz, note_name
 
 
 @pytest.mark.parametrize(
@@ -38,3 +38,17 @@ def test_what_is_not_a_note(name):
 def test_what_is_not_a_pitch(hz):
     with pytest.raises(KickdistError, match="not a pitch"):
         note_name(hz)
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "said"),
+    [
+        ("G#0", "INFO", "G#0 is 26.0 Hz."),
+        ("F0", "WARNING", "Live and Logic count octaves one lower: for their F0 (43.7 Hz), ask for F1."),
+        ("55Hz", "INFO", "The nearest note to 55 Hz is A1."),
+    ],
+)
+def test_a_note_is_announced_and_a_very_low_one_is_doubted(caplog, name, level, said):
+    caplog.set_level("INFO", "kickdist")
+    announce_note(name)
+    assert [(record.levelname, record.message[-len(said) :]) for record in caplog.records] == [(level, said)]
