@@ -43,6 +43,8 @@ class Ranks:
         """The same ranks on the meta device, where a step computes and sends nothing."""
         twin = copy.copy(self)
         twin.device, twin._exchanges = torch.device("meta"), False
+        twin.accelerator = copy.copy(self.accelerator)
+        twin.accelerator.scaler = None  # it reads the gradients, and would keep its scale on that device
         return twin
 
     def alone(self, precision: str, device: str | None = None) -> "Ranks":

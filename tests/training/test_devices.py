@@ -15,6 +15,7 @@ from kickdist.errors import Diverged
 from kickdist.training.devices import choose_device
 from kickdist.training.doctor import diagnose
 from kickdist.training.fit import build_recipe
+from kickdist.training.plan import require_memory
 from kickdist.training.ranks import joined
 from kickdist.training.schedule import Position, phases
 from kickdist.training.trainer import Trainer
@@ -173,6 +174,15 @@ def test_an_overflow_skips_the_update_and_the_lowered_scale_is_saved(kicks):
     with in_fp16(scale=1.0) as ranks:
         trainer_for(config, ranks).restore(saved)
         assert ranks.accelerator.scaler.get_scale() == 2.0**38  # both optimisers halved the one scaler
+
+
+def test_rehearsing_a_large_batch_leaves_the_scaler_alone(kicks):
+    config, corpus = tiny(None, kicks, train__batch_size=256), load_corpus(kicks)
+    with in_fp16(scale=256.0) as ranks:
+        before = ranks.accelerator.scaler.state_dict()
+        require_memory(config, lambda small: build_recipe(small, ()), corpus, ranks)
+        assert ranks.accelerator.scaler.state_dict() == before
+        assert take_step(trainer_for(tiny(None, kicks), ranks))["critic_loss"] > 0
 
 
 def test_gradients_that_overflow_at_every_scale_end_the_run(kicks):
