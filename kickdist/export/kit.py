@@ -1,6 +1,7 @@
 """A playable kit: pads on General MIDI keys, each with velocity layers and round robins."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -143,11 +144,20 @@ def place(pads: Sequence[Pad]) -> dict[int, Pad]:
     spare = [key for key in range(FIRST_KEY, 128) if key not in drum_keys]
     for pad in pads:
         placed[next(key for key in (*KEYS.get(pad.drum or "", ()), *spare) if key not in placed)] = pad
-    names = [pad.name.lower() for pad in pads]
-    return {
-        key: replace(pad, name=f"{pad.name}-{key}") if names.count(pad.name.lower()) > 1 else pad
-        for key, pad in sorted(placed.items())
-    }
+    return _named_apart(dict(sorted(placed.items())))
+
+
+def _named_apart(placed: dict[int, Pad]) -> dict[int, Pad]:
+    """Namesakes get their keys as well. Letter case is no difference, since many disks ignore it."""
+    taken = Counter(pad.name.casefold() for pad in placed.values())
+    named = {}
+    for key, pad in placed.items():
+        name = pad.name
+        if taken[name.casefold()] > 1:
+            while name.casefold() in taken:
+                name += f"-{key}"
+        named[key] = replace(pad, name=name)
+    return named
 
 
 def _tuned(model: Model, request: Request) -> Request:

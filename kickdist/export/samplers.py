@@ -46,10 +46,17 @@ def _sample_names(name: str, placed: Placed, names: str | None) -> Names:
     pattern = Pattern(names, len(hits))
     if "number" not in pattern.fields and len(hits) > len(placed):
         raise KickdistError("--names needs {number} here, since a pad has several samples.")
-    return {
+    paths = {
         (key, hit): pattern.name(name, pad.name, pad.heard_note, pad.seed, number)
         for number, (key, pad, hit) in enumerate(hits, 1)
     }
+    if len({_flat(path).casefold() for path in paths.values()}) < len(paths):
+        raise KickdistError("--names needs {number} here, since two pads would get the same file.")
+    return paths
+
+
+def _flat(path: str) -> str:
+    return path.replace("/", "-")
 
 
 def _sfz(title: str, lines: Iterator[str]) -> bytes:
@@ -86,7 +93,7 @@ def _regions(key: int, pad: Pad, paths: Names) -> Iterator[str]:
 
 def _hydrogen_archive(name: str, placed: Placed, paths: Names) -> bytes:
     """A gzipped tar of one flat folder. Nothing in it is dated, so the bytes repeat."""
-    flat = {each: path.replace("/", "-") for each, path in paths.items()}
+    flat = {each: _flat(path) for each, path in paths.items()}
     members = {path: hit.wav for (_, hit), path in flat.items()}
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode="w") as archive:

@@ -17,7 +17,7 @@ import kickdist
 from kickdist.audio import RATE
 from kickdist.audio.shaping import fit_length
 from kickdist.cli.generate import kit as write_kit
-from kickdist.export.kit import Recorder, requests
+from kickdist.export.kit import Hit, Pad, Recorder, requests
 from kickdist.export.samplers import kit_files
 from kickdist.metrics.notes import midi_number
 from kickdist.metrics.pitch import settled_pitch
@@ -184,3 +184,28 @@ def test_the_command_repeats_itself_and_overwrites_nothing(cli, tmp_path):
     assert cli(*command, "--overwrite").status == 0
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     assert "from 1 to 4" in cli(*command, "--round-robins", 9).err
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("kick", "kick", "kick-36"),
+        ("KICK-36", "kick", "kick", "kick-36-2"),
+        ("Caf\u00e9", "caf\u00c9", "ß", "ss"),
+    ],
+)
+@pytest.mark.parametrize("pattern", [None, "{class}/{number}"])
+def test_no_pad_loses_its_sample_to_another_of_a_like_name(names, pattern):
+    pads = [
+        Pad(name, "kick" if name == "kick" else None, None, None, 0, (Hit(bytes([number]), 0, 0),))
+        for number, name in enumerate(names)
+    ]
+    files = kit_files("kit", pads, names=pattern)
+    samples = {path.casefold(): wav for path, wav in files.items() if path.endswith(".wav")}
+    assert sorted(samples.values()) == [pad.hits[0].wav for pad in pads]
+
+
+def test_a_pattern_that_gives_two_pads_one_file_is_refused():
+    pads = [Pad(name, name, None, None, 7, (Hit(name.encode(), 0, 0),)) for name in ("kick", "snare")]
+    with pytest.raises(kickdist.KickdistError, match=r"--names needs \{number\}"):
+        kit_files("kit", pads, names="{seed}")
