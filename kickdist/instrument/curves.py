@@ -121,9 +121,8 @@ class Pieces:
         starts, widths = knots[first], np.diff(knots)[first]
         places = (np.arange(ORDER) + 0.5) / ORDER
         _, values = splines.nonzero((starts[:, None] + widths[:, None] * places).flatten())
-        weights = values.reshape(ORDER, -1, ORDER).swapaxes(0, 1) @ np.linalg.inv(
-            np.vander(places, None, True).T
-        )
+        to_powers = np.linalg.inv(np.vander(places, increasing=True).T)
+        weights = values.reshape(ORDER, -1, ORDER).swapaxes(0, 1) @ to_powers
         # One more piece holds the last value.
         self._weights = np.concatenate([weights, [np.outer(np.eye(ORDER)[-1], np.eye(ORDER)[0])]])
         self._points = np.append(first, splines.points - ORDER)[:, None] + np.arange(ORDER)

@@ -49,7 +49,7 @@ class Ring:
     offset: int = 0
     """The place in the field, which decides where the partials lie."""
     period: int = PERIOD
-    """A power of two. A shorter one takes every so many bins of the same field, so it has the same partials."""
+    """A power of two. A shorter one takes every so many bins of the field, so it has the same partials."""
 
     def play(self, row: int, band: int, phases: int, frames: int) -> Audio:
         """Noise of unit power, for the depth in `row`. `phases` is a place in the table of phases."""
@@ -79,7 +79,7 @@ class Noise:
 
     def play(self, frames: int, rate: int) -> Audio:
         count = self.level_db.audible(math.ceil(frames * RATE / rate), RATE)
-        pieces, bands = Pieces.of(self.level_db.seconds, RATE, count), self.bands(count)
+        pieces, bands = Pieces.of(self.level_db.seconds, RATE, count), self.bands(count, UNHEARD_DB)
         polynomials = pieces.polynomials(self.level_db.points).swapaxes(1, 2).astype(np.float32)
         terms = np.empty((ORDER, count), np.float32)
         for piece, span in pieces.spans(count):
@@ -89,13 +89,13 @@ class Noise:
             sound[: len(self.attack_db)] *= np.exp(self.attack_db[:count] * (math.log(10) / 20))
         return resample(sound, RATE, rate)[:frames]
 
-    def bands(self, frames: int) -> Audio:
+    def bands(self, frames: int, unheard_db: float = -math.inf) -> Audio:
         """[bands, frames] at 44.1 kHz and of unit power, with their ring and grain."""
         numbers = np.abs(np.log(self.bands_hz[:, None] / NOISE_CENTRES_HZ)).argmin(1).tolist()
         bands = np.stack([_around(plain_noise(band, self.period), self.offset, frames) for band in numbers])
         if self.ring:
             hit = _hit()[:frames]
-            for row in np.flatnonzero((self.ring.depth > 0) & (self.level_db.values.max(1) > UNHEARD_DB)):
+            for row in np.flatnonzero((self.ring.depth > 0) & (self.level_db.values.max(1) > unheard_db)):
                 share = hit * math.exp(-((self.ring.depth[row] / METAL_RING) ** 2))
                 plain = bands[row, :HIT] * np.sqrt(share)
                 bands[row] = self.ring.play(row, numbers[row], self.offset, frames)

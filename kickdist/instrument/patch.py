@@ -50,5 +50,5 @@ class Patch:
         return self.sample.rate if self.sample else RATE
 
     def render(self, rate: int | None = None, seconds: float | None = None) -> Audio:
-        """float32 [frames], or [frames, channels], at the patch's own rate and length unless others are given."""
+        """float32 [frames], or [frames, channels], by default at the patch's own rate and length."""
         return renderer.render(self, rate, seconds)

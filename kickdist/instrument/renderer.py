@@ -1,4 +1,4 @@
-"""From a patch to samples: adds the voices that it has, and passes the sum through the effects that it has."""
+"""From a patch to samples: adds its voices, and passes the sum through its effects."""
 
 from __future__ import annotations
 

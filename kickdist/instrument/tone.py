@@ -83,12 +83,8 @@ class Harmonics:
                 if speed is not None and count * speed[span].max() > ALIAS_FADE[0]:
                     speeds = np.arange(1, count + 1, dtype=np.float32)[:, None] * speed[span]
                     waves *= ((ALIAS_FADE[1] - speeds) / (ALIAS_FADE[1] - ALIAS_FADE[0])).clip(0, 1)
-                np.einsum(
-                    "pt,pt->t",
-                    (polynomials[piece] @ waves).imag,
-                    pieces.powers[:ORDER, span],
-                    out=sound[span],
-                )
+                terms = (polynomials[piece] @ waves).imag
+                np.einsum("pt,pt->t", terms, pieces.powers[:ORDER, span], out=sound[span])
         return sound * self.envelope_db.play(frames, rate) if self.envelope_db else sound
 
     def warped(self, start: float, factor: float) -> Self:

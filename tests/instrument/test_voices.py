@@ -59,7 +59,8 @@ def test_harmonics_above_half_the_rate_do_not_fold_back():
 
 @pytest.mark.parametrize("ring", [None, Ring(np.array([1.5]))])
 def test_noise_has_the_level_and_the_band_that_it_is_given(ring):
-    sound = Noise(NOISE_CENTRES_HZ[11:12], Level.constant(-20), ring=ring).play(2 * RATE, RATE)
+    level = Level(KNOTS, np.full((1, 14), -20))
+    sound = Noise(NOISE_CENTRES_HZ[11:12], level, ring=ring).play(2 * RATE, RATE)
     power, hz = np.abs(np.fft.rfft(sound)) ** 2, np.fft.rfftfreq(len(sound), 1 / RATE)
     assert decibels(sound.std()) == pytest.approx(-20, abs=0.5)
     assert power[(hz > 2680) & (hz < 5380)].sum() > 0.999 * power.sum()
