@@ -43,7 +43,10 @@ def decode_whole(content: bytes, check: Callable[[int, int, int], None]) -> tupl
                     parts.append(np.asarray(frame.to_ndarray(), np.float32))
             # These two state their length exactly. AAC pads its last block, and FLAC may be cut off.
             exact = demuxer in ("mov", "flac") and stream.duration and stream.time_base and parts
-            stated = round(stream.duration * stream.time_base * rate) if exact else frames  # type: ignore[operator]
+            tick = rate * (stream.time_base or 0) if exact else 0
+            stated = round((stream.duration or 0) * tick) or frames
+            # Apple's encoder counts its priming samples in that length, and the decoder leaves them out.
+            priming = round(max(stream.start_time or 0, 0) * tick)
     except (av.FFmpegError, IndexError, ValueError):
         return None
-    return (np.concatenate(parts, 1)[:, :stated], rate) if parts and stated <= frames + 1 else None
+    return (np.concatenate(parts, 1)[:, :stated], rate) if parts and stated - priming <= frames + 1 else None

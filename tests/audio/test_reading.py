@@ -223,3 +223,13 @@ def test_the_kick_behind_room_noise_has_its_own_q(shared):
 def test_steady_noise_before_the_hit_is_removed_and_a_swell_is_kept(lead, kept):
     sound = read_bytes(encoded(np.r_[lead, TONE]))
     assert len(sound) == pytest.approx(len(TONE) + kept * len(lead), abs=300)
+
+
+def test_the_priming_of_apples_encoder_is_not_taken_for_damage(shared):
+    content = (shared / "cases/own/apple-aac.m4a").read_bytes()
+    assert len(read_bytes(content)) / 44100 == pytest.approx(0.49, abs=0.005)
+
+
+def test_a_long_mp3_without_a_stated_length_is_read_whole(shared):
+    (mp3,), (wav,) = ((shared / "cases").rglob(name) for name in ("long-808-vbr.mp3", "long-808.wav"))
+    assert 0 <= len(read(mp3)) - len(read(wav)) < 2 * 1152  # two frames of padding
