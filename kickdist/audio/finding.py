@@ -2,9 +2,10 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from kickdist.audio.decoding import SIGNATURES
 from kickdist.errors import KickdistError, a_few
@@ -89,14 +90,21 @@ def may_be_audio(name: str) -> bool:
     return suffix in _AUDIO_SUFFIXES or not (suffix or stem.startswith(_COMPANION_NAMES))
 
 
+def is_disguised_audio(name: str, opened: Callable[[], IO[bytes]]) -> bool:
+    """Whether a file that is not named like audio begins like it."""
+    if os.path.splitext(name)[1].lower() in _PROJECT_SUFFIXES:  # noqa: PTH122
+        return False
+    with opened() as file:
+        return file.read(4).startswith(SIGNATURES)
+
+
 def _is_companion(path: Path) -> bool:
     """Not named like audio, and not audio under another name."""
     if may_be_audio(path.name):
         return False
     try:
-        if path.suffix.lower() in _PROJECT_SUFFIXES or not path.is_file():
+        if not path.is_file():
             return not os.path.isdir(path)  # noqa: PTH112 (a locked folder, which is to be reported)
-        with path.open("rb") as file:
-            return not file.read(4).startswith(SIGNATURES)
+        return not is_disguised_audio(path.name, lambda: path.open("rb"))
     except OSError:
         return True

@@ -35,6 +35,16 @@ _HINTS = {
     "perc": "perc percussion prc rs ss cb lc mc",
 }
 """Abbreviations and catch-alls, which count only in a name that has none of the words."""
+_CUT = {
+    "kick": "kic",
+    "snare": "snar sna",
+    "hat_closed": "hatc clhh",
+    "hat_open": "ophh",
+    "hat": "hiha",
+    "cymbal": "cras cra crsh spla rid",
+    "perc": "cowb shak shkr cong clav caba guir timb tria agog djem",
+}
+"""Hints from machines that keep four letters, or three and a number. Words like `chin` are left out."""
 _ENDINGS = ("kick", "snare", "clap", "hihat", "cymbal", "perc", "bd")
 """These count at the end of any word, as in `minisnare`."""
 _OPENNESS = {
@@ -46,9 +56,11 @@ _NOT_DRUMS = {"fx", "sfx", "vocal", "vox", "melody", "melodic", "chord", "riser"
 """A folder with such a word, and no drum's, holds no drums unless a file's name says so."""
 
 _WORD = re.compile(r"[A-Z]{2,}s(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|808s?(?!\d)|\d+")
-_KNOWN, _HINTED = (
-    {word: drum for drum, words in table.items() for word in words.split()} for table in (_WORDS, _HINTS)
+_KNOWN, _ABBREVIATED, _SHORTENED = (
+    {word: drum for drum, words in table.items() for word in words.split()}
+    for table in (_WORDS, _HINTS, _CUT)
 )
+_HINTED = _ABBREVIATED | _SHORTENED
 
 
 def drum_of(path: str) -> str | None:
@@ -97,8 +109,9 @@ def _words(name: str) -> tuple[str, ...]:
     for word in _WORD.findall(name):
         word = word.lower()
         singular = word.removesuffix("es") if word.endswith("shes") else word.removesuffix("s")
-        word = word if word in _HINTED or word in _NOT_DRUMS or len(singular) < 2 else singular
-        if words and (words[-1] + word in _KNOWN or words[-1] + word in (*_HINTED, "oneshot")):
+        is_whole = word in _HINTED or word in _NOT_DRUMS or singular in _SHORTENED or len(singular) < 2
+        word = word if is_whole else singular
+        if words and (words[-1] + word in _KNOWN or words[-1] + word in (*_ABBREVIATED, "oneshot")):
             word = words.pop() + word
         elif word not in _KNOWN:
             word = next((ending for ending in _ENDINGS if word.endswith(ending)), word)
