@@ -11,10 +11,12 @@ from typer import Argument, Option
 from kickdist.cli.console import new_app, run
 from kickdist.errors import KickdistError
 from kickdist.files import cache_folder, refuse_to_overwrite, write_file
+from kickdist.inference import NEWEST_KICK
 
 log = logging.getLogger("kickdist.osc")
 
 PORT = 9000
+USUAL_MODEL = "kick"
 
 PATCH = Path(__file__).parent / "max" / "kickdist.maxpat"
 SUFFIX = ".amxd"
@@ -22,7 +24,10 @@ INSTRUMENT = b"iiii"
 
 
 def osc(
-    model: Annotated[str, Argument(help="A bundled name, a model file, or a run or search folder.")] = "kick",
+    model: Annotated[
+        str | None,
+        Argument(help="A bundled name, a model file, or a run or search folder.", show_default=USUAL_MODEL),
+    ] = None,
     port: Annotated[int, Option(min=0, max=65535, help="The UDP port; 0 for any free one.")] = PORT,
     reply_port: Annotated[
         int | None, Option(min=1, max=65535, help="Where replies go.", show_default="the sender's port")
@@ -51,11 +56,13 @@ def osc(
     from serve.osc.udp import Link
 
     with Link(port) as link, suppress(KeyboardInterrupt):
-        loaded = load(model)
+        loaded = load(USUAL_MODEL if model is None else model)
         folder = SoundFolder(out or cache_folder() / "osc", keep)
         bridge = Bridge(loaded, folder, link, reply_port)
         log.info("Playing %s on UDP %s:%d. Ctrl-C stops it.", loaded.name, *link.address)
         log.info("The newest %d sounds are kept in %s.", keep, folder.path)
+        if model is None:
+            log.info("The newest model is %s. Give that name, or kick-latest, to play it.", NEWEST_KICK)
         bridge.run()
 
 

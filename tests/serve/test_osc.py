@@ -27,6 +27,7 @@ from pythonosc.udp_client import SimpleUDPClient
 
 from kickdist.config import Config, TrainSettings
 from kickdist.errors import KickdistError
+from kickdist.inference import NEWEST_KICK
 from kickdist.inference.model import Model
 from kickdist.synth import Control, Synth
 from serve.osc.__main__ import PATCH, main
@@ -296,10 +297,13 @@ runpy.run_module("serve.osc", run_name="__main__")
             with Client(int(re.search(r":(\d+)", line)[1])) as client:
                 reply = client.ask("/role/pad", 0.5, -0.5)
             process.send_signal(signal.SIGINT)
-            assert "Traceback" not in process.communicate(timeout=PATIENCE_SECONDS)[1]
+            said = process.stderr.read()
+            process.wait(PATIENCE_SECONDS)
         finally:
             process.kill()
     assert process.returncode == 0
+    assert "Traceback" not in said
+    assert f"The newest model is {NEWEST_KICK}." in said
     assert recipe(reply)["model"] == "kick"
     assert list(tmp_path.iterdir()) == [Path(reply[1])]
 
