@@ -4,11 +4,12 @@ import asyncio
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kickdist.errors import KickdistError, known
-from kickdist.inference import NEWEST_KICK
+from kickdist.files import legible
+from kickdist.inference import LATEST, NEWEST_KICK
 from kickdist.inference.loading import bundled_models, find_model, load
 from kickdist.inference.model import Model
 
@@ -61,7 +62,14 @@ class Catalogue:
         """With no name, the first. A name is only ever looked up here, never opened as a path."""
         if name is None:
             return next(iter(self))
-        return self._entries[known("model", name, self._entries)].model
+        name = known("model", name, [*self._entries, *(aliases := self.aliases)])
+        return self._entries[aliases.get(name, name)].model
+
+    @property
+    def aliases(self) -> dict[str, str]:
+        """The names that move, such as kick-latest, with the served models that they stand for."""
+        served = self._entries
+        return {alias: name for alias, name in LATEST.items() if name in served and alias not in served}
 
     def is_stale(self, name: str) -> bool:
         """Whether the model's file has been replaced by one that cannot be loaded."""
@@ -74,7 +82,7 @@ class Catalogue:
                 continue
             entry.stamp = stamp
             try:
-                entry.model, entry.stale = load(entry.path), False
+                entry.model, entry.stale = _legibly_named(load(entry.path)), False
             except Exception as error:  # whatever a file holds, the watch must go on
                 entry.stale = True
                 log.warning("Still serving the previous %s. %s", name, error)
@@ -89,10 +97,14 @@ class Catalogue:
 
 def _open(source: str | os.PathLike[str] | Model) -> _Entry:
     if isinstance(source, Model):
-        return _Entry(source)
+        return _Entry(_legibly_named(source))
     path = find_model(source)
     stamp = _stamp(path)  # before loading, so that a change meanwhile is not missed
-    return _Entry(load(path), path.absolute(), stamp)
+    return _Entry(_legibly_named(load(path)), path.absolute(), stamp)
+
+
+def _legibly_named(model: Model) -> Model:
+    return model if legible(model.name) == model.name else replace(model, name=legible(model.name))
 
 
 def _stamp(path: Path) -> Stamp:

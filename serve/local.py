@@ -1,6 +1,7 @@
 """`kickdist studio`: the page and the API in one process, without Ray."""
 
 import logging
+import signal
 import threading
 import webbrowser
 from contextlib import ExitStack, closing
@@ -37,6 +38,7 @@ def studio(
     from kickdist.hosting import is_loopback, listen, url_of
 
     exit_on_term()
+    _stop_on_hangup()
     with ExitStack() as stack:
         try:
             listener = stack.enter_context(listen(host, USUAL_PORT if port is None else port))
@@ -69,3 +71,9 @@ def studio(
         options = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=2)
         log.info("The studio is at %s. Stop it with Ctrl-C.", url)
         uvicorn.Server(options).run([listener])
+
+
+def _stop_on_hangup() -> None:
+    """Closing the terminal then stops the studio as TERM does, unless it runs under `nohup`."""
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))

@@ -1,5 +1,6 @@
 """Training for the studio: the samples that a user uploads, and one run at a time in a process of its own."""
 
+import logging
 import os
 import shutil
 import subprocess
@@ -8,18 +9,24 @@ import threading
 import uuid
 import zipfile
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Literal
 
 from kickdist.cluster import module_command
 from kickdist.config import DataSettings
 from kickdist.data.drums import DRUMS, drum_of
+from kickdist.data.packs import Packs
 from kickdist.data.selecting import Selection
 from kickdist.errors import KickdistError
+from kickdist.files import legible
+from kickdist.models.modelfile import SUFFIX
 from kickdist.training.run_folder import RunFolder
 from serve.backend import Refusal
 from serve.library import Library
+from serve.scratch import scratch_folder
+
+log = logging.getLogger("kickdist.serve")
 
 MAX_FILES = 20_000
 MAX_FILE_BYTES = 2_000_000_000
@@ -40,11 +47,13 @@ class Pack:
         self.folder.mkdir()
         self.files = self.bytes = 0
         self.zips: list[Path] = []
+        self._left_out: list[str] = []
         self._loose: zipfile.ZipFile | None = None
         self._sealed, self._lock = False, threading.Lock()
 
-    def add(self, file: Path, name: str) -> None:
-        """Takes `file` over."""
+    def add(self, file: Path, name: str) -> str | None:
+        """Takes `file` over. Says why, if it is a zip that has to be left out."""
+        name = name.replace("\0", "_")  # at which a zip would cut it off
         with self._lock:
             if self._sealed:
                 raise Refusal(409, "This upload is complete. Start another.")
@@ -52,16 +61,24 @@ class Pack:
             if self.files > MAX_FILES or self.bytes > MAX_PACK_BYTES:
                 raise Refusal(413, f"An upload may have {MAX_FILES:,} files and {MAX_PACK_BYTES / 1e9:g} GB.")
             if name.lower().endswith(".zip"):
-                drum = drum_of(name[:-4])  # all that is kept of its name
-                self.zips.append(
-                    file.rename(self.folder / f"{drum if drum in DRUMS else 'zip'}-{self.files}.zip")
-                )
-                return
+                return self._add_zip(file, name)
             if self._loose is None:
                 self.zips.append(self.folder / "files.zip")
                 self._loose = zipfile.ZipFile(self.zips[-1], "w")
             with file.open("rb") as source, self._loose.open(zipfile.ZipInfo(name), "w") as member:
                 shutil.copyfileobj(source, member)
+            return None
+
+    def _add_zip(self, file: Path, name: str) -> str | None:
+        drum = drum_of(name[:-4])  # all that is kept of its name
+        path = file.rename(self.folder / f"{drum if drum in DRUMS else 'zip'}-{self.files}.zip")
+        try:
+            Packs.of([path]).listing()
+        except KickdistError as error:
+            self._left_out.append(str(error).replace(str(path), name))
+            return self._left_out[-1]
+        self.zips.append(path)
+        return None
 
     def seal(self) -> None:
         with self._lock:
@@ -77,14 +94,16 @@ class Pack:
         except KickdistError as error:
             raise KickdistError(self.anonymous(str(error))) from error
         if not counts:
-            raise KickdistError("There are no audio files in what was dropped.")
+            raise KickdistError(
+                " ".join(["There are no audio files in what was dropped.", *self._left_out[:3]])
+            )
         return counts
 
     def anonymous(self, message: str) -> str:
         """Without the paths of this machine."""
         for path in (", ".join(map(str, self.zips)), *map(str, self.zips), str(self.folder)):
             message = message.replace(path, "your samples") if path else message
-        return message
+        return legible(message)
 
     def discard(self) -> None:
         self.seal()
@@ -99,7 +118,7 @@ class Training:
         self._ended: Status | None = None
         paths = [*(f"--data={path}" for path in pack.zips), f"--out={self._run.path}"]
         command = [
-            *module_command("kickdist"),
+            *module_command("serve.trainer"),
             "train",
             *paths,
             *flags,
@@ -107,9 +126,9 @@ class Training:
         ]
         # It leaves a core to the pads, and its cache goes with the upload.
         own = {"OMP_NUM_THREADS": str(max((os.cpu_count() or 1) - 1, 1)), "KICKDIST_CACHE": str(pack.folder)}
-        with self._log.open("wb") as log:
+        with self._log.open("wb") as output:
             self._process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=os.environ | own
+                command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=os.environ | own
             )
         with suppress(AttributeError, OSError):  # Windows has no priorities of this kind
             os.setpriority(os.PRIO_PROCESS, self._process.pid, NICENESS)
@@ -139,10 +158,11 @@ class Training:
         self._watcher.join()
 
     def _watch(self, library: Library) -> None:
-        status = self._process.wait()
+        with self._process:  # closes its pipe afterwards
+            status = self._process.wait()
         try:
             if status == 0:
-                self.name = library.add(self._run.best, self.name)
+                self._keep(library)
                 self._ended = "done"
             elif self._ended is None:
                 last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
@@ -150,14 +170,27 @@ class Training:
         except (KickdistError, OSError) as error:
             self.message, self._ended = self.pack.anonymous(str(error)), "failed"
 
+    def _keep(self, library: Library) -> None:
+        """If the library fails, the model is served from beside the uploads, which may come and go."""
+        file = self._run.best.rename(self.pack.folder.with_name(self._run.path.name + SUFFIX))
+        try:
+            self.name = library.add(file, self.name)
+        except KickdistError as error:
+            self.name = library.lend(file, self.name)
+            advice = f"{self.name} could not be saved, so download it before the studio stops."
+            self.message = legible(f"{advice} {error}")
+            log.warning("%s", self.message)
+        else:
+            file.unlink()
+
 
 class Workshop:
     """It holds one upload and one training, which may be of the upload before."""
 
     def __init__(self, library: Library) -> None:
         self.library, self._lock = library, threading.Lock()
-        self._scratch = tempfile.TemporaryDirectory(prefix="kickdist-studio-", ignore_cleanup_errors=True)
-        self.folder = Path(self._scratch.name)
+        self._scratch = ExitStack()
+        self.folder = self._scratch.enter_context(scratch_folder())
         self._packs: dict[str, Pack] = {}
         self.training: Training | None = None
 
@@ -179,9 +212,12 @@ class Workshop:
         with self._lock:
             if self.training and self.training.is_active:
                 raise Refusal(409, f"{self.training.name} is still training. Wait for it, or cancel it.")
+            self.library.require_writable()
             self.training = Training(pack, flags, name, self.library)
 
     def close(self) -> None:
         if self.training:
             self.training.cancel()
-        self._scratch.cleanup()
+        for pack in self._packs.values():
+            pack.discard()
+        self._scratch.close()

@@ -24,9 +24,10 @@ export function linkTo({ recipe, checksum }) {
 }
 
 /** `{recipe, checksum}`, checked against what the server offers. An Error says what is wrong. */
-export function decodeRecipe(fragment, { models, limits, default: usual }) {
+export function decodeRecipe(fragment, { models, limits, aliases, default: usual }) {
   const fields = new URLSearchParams(fragment);
-  const name = fields.get("model") ?? usual;
+  const asked = fields.get("model") ?? usual;
+  const name = Object.hasOwn(aliases, asked) ? aliases[asked] : asked;
   const model = models.find((served) => served.name === name);
   if (!model) refuse(`this server has no model called ${quote(name)}`);
 

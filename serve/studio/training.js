@@ -67,15 +67,19 @@ export class Training {
       refuseTooMuch(files, limits);
       const waiting = files.values();
       let sent = 0;
+      const leftOut = [];
       const sendAll = async () => {
         for (const { file, path } of waiting) {
-          await api.addFile(pack, path, file, signal);
+          const problem = await api.addFile(pack, path, file, signal);
+          if (problem) leftOut.push(problem.left_out);
           byId("found").textContent = `Sending ${++sent} of ${files.length} files…`;
         }
       };
       await Promise.all(Array.from({ length: UPLOADS_AT_ONCE }, sendAll));
       const kinds = await api.kinds(pack);
-      if (!signal.aborted) this.#choose(pack, kinds, dropped[0].path);
+      if (signal.aborted) return;
+      this.#choose(pack, kinds, dropped[0].path);
+      if (leftOut.length) warn(`${leftOut.join(" ")} The rest can be trained on.`);
     } catch (error) {
       if (signal.aborted) return;
       this.#uploading.abort();
@@ -139,9 +143,11 @@ export class Training {
       if (!was || state.step !== before.step) this.#drawSounds(state.step);
     } else if (was && state?.status === "done") {
       byId("training").hidden = true;
-      this.#joined(state.name);
+      await this.#joined(state.name);
     } else if (was && state?.status === "failed") warn(`Training failed. ${state.message}`);
     else if (was) tell("Training was cancelled.");
+    // Also on a page that is opened later, since that model lasts only as long as the studio.
+    if (state?.status === "done" && state.message && state !== before) warn(state.message, this.#download(state.name));
   }
 
   async #drawSounds(step) {
@@ -161,7 +167,11 @@ export class Training {
 
   async #joined(name) {
     await this.#handlers.onModel(name);
-    tell(`${name} is in the model menu.`, { label: "Download", run: () => this.saveModel(name) });
+    tell(`${name} is in the model menu.`, this.#download(name));
+  }
+
+  #download(name) {
+    return { label: "Download", run: () => this.saveModel(name) };
   }
 }
 

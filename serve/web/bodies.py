@@ -1,5 +1,6 @@
 """From a request's body to what a model is asked for. No more of a body is read than its limit."""
 
+import asyncio
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,6 +13,7 @@ from pydantic_core import from_json
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import Message
 
 from kickdist.errors import unknown
 from kickdist.hosting import TooLarge, limited
@@ -25,7 +27,7 @@ from serve.web.schemas import MAX_COUNT, MAX_JSON_BYTES, MAX_UPLOAD_BYTES, Morph
 Body = TypeVar("Body", bound=BaseModel)
 
 ARRIVAL_SECONDS = 60.0
-"""A body that trickles in holds a place in the queue."""
+"""For a body. The studio's large files get longer, but may not pause for this long."""
 MAX_FORM_FIELDS = 64
 UNNAMED = "upload"
 
@@ -172,9 +174,17 @@ def _too_large(field: str | None) -> Refusal:
 @contextmanager
 def arriving(request: fastapi.Request, limit: int, too_large: Refusal) -> Iterator[fastapi.Request]:
     """`request`, of which no more than `limit` bytes can be read, and not for long."""
+    seconds = ARRIVAL_SECONDS * max(1, limit // (4 * MAX_UPLOAD_BYTES))
+
+    async def unless_stalled() -> Message:
+        try:
+            async with asyncio.timeout(ARRIVAL_SECONDS):
+                return await request.receive()
+        except TimeoutError as error:
+            raise Refusal(408, f"No more of the body came for {ARRIVAL_SECONDS:g} seconds.") from error
+
     try:
-        seconds = ARRIVAL_SECONDS * max(1, limit // (4 * MAX_UPLOAD_BYTES))
-        receive = limited(request.receive, request.headers.get("content-length"), limit, seconds)
+        receive = limited(unless_stalled, request.headers.get("content-length"), limit, seconds)
         yield fastapi.Request(request.scope, receive)
     except TooLarge:
         raise too_large from None
@@ -184,8 +194,17 @@ def arriving(request: fastapi.Request, limit: int, too_large: Refusal) -> Iterat
         raise Refusal(400, "The body was cut off.") from error
 
 
+@contextmanager
+def _into_memory(request: fastapi.Request, limit: int, too_large: Refusal) -> Iterator[fastapi.Request]:
+    with (
+        request.app.state.service.receiving(request.receive) as receive,
+        arriving(fastapi.Request(request.scope, receive), limit, too_large) as request,
+    ):
+        yield request
+
+
 async def _read(request: fastapi.Request, limit: int, too_large: Refusal) -> bytes:
-    with arriving(request, limit, too_large) as request:
+    with _into_memory(request, limit, too_large) as request:
         return await request.body()
 
 
@@ -193,7 +212,7 @@ async def _read_form(request: fastapi.Request, files: Sequence[str]) -> list[tup
     """Its fields in order, but for empty ones. There is room for as many files as `files` names."""
     blamed = files[0] if len(files) == 1 else None
     limits = {"max_files": len(files), "max_fields": MAX_FORM_FIELDS, "max_part_size": MAX_JSON_BYTES}
-    with arriving(request, len(files) * MAX_UPLOAD_BYTES + MAX_JSON_BYTES, _too_large(blamed)) as request:
+    with _into_memory(request, len(files) * MAX_UPLOAD_BYTES + MAX_JSON_BYTES, _too_large(blamed)) as request:
         try:
             async with request.form(**limits) as form:
                 return [(name, await _content(name, part)) for name, part in form.multi_items() if part != ""]

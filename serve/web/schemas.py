@@ -199,6 +199,9 @@ class Limits(BaseModel):
 class Listing(BaseModel):
     default: str
     featured: str = Field(description="The model that the studio starts with.")
+    aliases: dict[str, str] = Field(
+        description="Names that move, such as kick-latest, with their models now."
+    )
     trains: bool = Field(description="Whether this is a `kickdist studio` that can train.")
     models: list[ModelFacts]
     limits: Limits

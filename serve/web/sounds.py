@@ -33,6 +33,7 @@ async def models(service: Shared) -> Listing:
     return Listing(
         default=facts[0].name,
         featured=service.catalogue.featured,
+        aliases=service.catalogue.aliases,
         trains=service.trains,
         models=facts,
         limits=Limits(),

@@ -18,7 +18,7 @@ from serve.backend import Refusal, blaming
 from serve.web.bodies import arriving, order_body, read_order
 from serve.web.delivery import attachment
 from serve.web.schemas import REFUSALS, Strict, problems
-from serve.web.service import Admitted, Shared
+from serve.web.service import Admitted, Service, Shared
 from serve.workshop import MAX_FILE_BYTES, MAX_FILES, MAX_PACK_BYTES, Status, Workshop
 
 MAX_MODEL_BYTES = 1_000_000_000
@@ -42,6 +42,10 @@ class NewPack(BaseModel):
     max_bytes: int = MAX_PACK_BYTES
 
 
+class LeftOut(BaseModel):
+    left_out: str = Field(description="Which file, and why.")
+
+
 class TrainingOrder(Strict):
     pack: str
     name: str = Field(min_length=1, max_length=200, description="For the new model.")
@@ -55,7 +59,7 @@ class TrainingState(BaseModel):
     status: Status
     progress: float
     step: int = Field(description="Of the newest sounds to play; 0 before the first.")
-    message: str = Field(description="Why it failed.")
+    message: str = Field(description="Why it failed, or why its model could not be saved.")
 
 
 class Added(BaseModel):
@@ -69,11 +73,15 @@ def new_pack(shop: Shop) -> NewPack:
 
 
 @router.post("/packs/{pack}/files")
-async def add_file(pack: str, name: Name, request: Request, shop: Shop, _: Admitted) -> None:
-    """The body is one sample, or a zip. `name` is its path within the dropped folder."""
+async def add_file(pack: str, name: Name, request: Request, shop: Shop) -> LeftOut | None:
+    """The body is one sample, or a zip. `name` is its path within the dropped folder.
+
+    The answer is null, unless it is a zip that cannot be read. The upload then goes on without it.
+    """
     target = shop.pack(pack)
     async with _received(request, shop, min(MAX_FILE_BYTES, MAX_PACK_BYTES - target.bytes)) as file:
-        await asyncio.to_thread(target.add, file, name)
+        cause = await asyncio.to_thread(target.add, file, name)
+    return LeftOut(left_out=cause) if cause else None
 
 
 @router.post("/packs/{pack}/kinds")
@@ -84,12 +92,11 @@ def kinds(pack: str, shop: Shop) -> dict[str, int]:
 
 
 @router.post("/training", openapi_extra=order_body(TrainingOrder))
-async def train(request: Request, shop: Shop, service: Shared) -> TrainingState | None:
+async def train(request: Request, shop: Shop, service: Admitted) -> TrainingState | None:
     """Start training. The model is served once it is done."""
     order = await read_order(request, TrainingOrder)
     pack = shop.pack(order.pack)
-    with blaming("start_from"):
-        path = service.catalogue.path(order.start_from)
+    path = _file_of(service, order.start_from, "start_from")
     with blaming("only"):
         flags = [f"--only={drum}" for drum in drums_named(order.only)] or ["--classes=none"]
     await asyncio.to_thread(kinds, order.pack, shop)
@@ -126,7 +133,7 @@ def training_sound(step: int, index: int, shop: Shop) -> Response:
 
 
 @router.post("/library")
-async def add_model(name: Name, request: Request, shop: Shop, _: Admitted) -> Added:
+async def add_model(name: Name, request: Request, shop: Shop) -> Added:
     """The body is a model file, which is kept and served."""
     async with _received(request, shop, MAX_MODEL_BYTES) as file:
         with blaming("model"):
@@ -136,11 +143,20 @@ async def add_model(name: Name, request: Request, shop: Shop, _: Admitted) -> Ad
 @router.get("/library", response_class=Response)
 def download_model(name: Name, service: Shared) -> Response:
     """The file of a model that is being served."""
-    with blaming("name"):
+    path, name = _file_of(service, name, "name"), service.catalogue.get(name).name
+    return FileResponse(path, headers={"Content-Disposition": attachment(plain(name) + SUFFIX)})
+
+
+def _file_of(service: Service, name: str, field: str) -> Path:
+    with blaming(field):
         path = service.catalogue.path(name)
     if path is None:
-        raise Refusal(404, "That model has no file.", "name")
-    return FileResponse(path, headers={"Content-Disposition": attachment(plain(name) + SUFFIX)})
+        raise Refusal(404, "That model has no file.", field)
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise Refusal(404, f"The file of {name} cannot be read any more: {error.strerror}.") from error
+    return path
 
 
 @asynccontextmanager

@@ -131,8 +131,10 @@ class Server:
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
-                # Tests that a shell runs in the background would pass on their deafness to Ctrl-C.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                # Tests that a shell runs in the background would pass on their deafness to these.
+                preexec_fn=lambda: [
+                    signal.signal(each, signal.SIG_DFL) for each in (signal.SIGINT, signal.SIGHUP)
+                ],
             )
 
     def output(self):

@@ -13,6 +13,7 @@ from served import CURSED_SEED, connect, drum, metric, refusal, samples
 
 import kickdist
 from kickdist.export.writing import export
+from kickdist.inference import NEWEST_KICK
 from kickdist.inference.request import MAX_SEED
 from serve.passes import Job, passes, render_all
 from serve.web.schemas import MAX_BEST_OF, MAX_COUNT
@@ -188,3 +189,20 @@ def test_a_form_must_hold_the_one_file(local):
     assert refusal(local.post("/v1/score", files={"file": b"x"}, data={"mode": "a"})) == (422, "mode")
     for kind in ("multipart/form-data", "multipart/form-data; boundary=a"):
         assert refusal(local.post("/v1/score", content=b"x", headers={"content-type": kind})) == (400, "file")
+
+
+def test_a_model_whose_name_is_not_utf8_is_listed_counted_and_played():
+    with running([drum("Ca\udcf1a")]) as url, connect(url) as client:
+        assert client.get("/v1/models").json()["default"] == "Caña"
+        assert client.post("/v1/generate", json={"model": "Caña"}).status_code == 200
+        assert metric(client, "kickdist_sounds_total", model="Caña") == 1
+
+
+def test_names_that_move_stand_for_the_newest_models():
+    with running([drum(), "kick-latest"]) as url, connect(url) as client:
+        listing = client.get("/v1/models").json()
+        assert [model["name"] for model in listing["models"]] == ["drum", NEWEST_KICK]
+        assert listing["aliases"] == {"kick-latest": NEWEST_KICK}
+        made = client.post("/v1/generate", json={"model": "kick-latest"})
+        assert made.headers["x-kickdist-model"] == NEWEST_KICK
+        assert refusal(client.post("/v1/generate", json={"model": "kit-latest"})) == (422, "model")

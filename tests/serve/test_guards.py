@@ -2,6 +2,8 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from threading import Event
 
 import httpx
 import pytest
@@ -9,6 +11,7 @@ from clusters import wait_for
 from local_service import running
 from served import connect, drum, metric, refusal, save, status_of, unfinished
 
+from kickdist import KickdistError
 from serve.catalogue import Catalogue
 from serve.web import bodies
 from serve.web.app import create_app
@@ -54,17 +57,54 @@ def test_a_body_that_never_comes_gives_up_its_place(local, monkeypatch):
     assert metric(local, "kickdist_queue") == 0
 
 
-def test_a_full_queue_refuses_work_until_a_caller_leaves():
+def test_stalled_uploads_keep_nobody_else_out():
+    with running([drum()], queue=2) as url, connect(url) as client, ExitStack() as held:
+        for _ in range(2):
+            held.enter_context(unfinished(url, "/v1/score", "Content-Length: 9")).sendall(b"RIFF")
+        wait_for(lambda: metric(client, "kickdist_queue") == 2)
+        made = client.post("/v1/generate").raise_for_status()
+        assert client.post("/v1/score", files={"file": made.content}).status_code == 200
+
+
+def test_unfinished_uploads_hold_bounded_memory_and_small_requests_still_pass():
+    large = b"x" * (MAX_JSON_BYTES + 1)
     with running([drum()], queue=1) as url, connect(url) as client:
-        with unfinished(url, "/v1/score", "Content-Length: 9"):
+        with ExitStack() as held:
+            for _ in range(2):
+                sending = held.enter_context(
+                    unfinished(url, "/v1/score", f"Content-Length: {MAX_UPLOAD_BYTES}")
+                )
+                sending.sendall(bytes(MAX_UPLOAD_BYTES * 2 // 3))
+            wait_for(lambda: client.post("/v1/score", content=large).status_code == 503)
+            assert client.post("/v1/generate").status_code == 200
+        wait_for(lambda: client.post("/v1/score", content=large).status_code == 422)
+
+
+def test_a_full_queue_refuses_work_until_a_caller_leaves(monkeypatch):
+    begun, released = Event(), Event()
+
+    def slow(*_):
+        begun.set()
+        released.wait()
+        raise KickdistError("It is no sound.")
+
+    monkeypatch.setattr("serve.worker.read_bytes", slow)
+    with running([drum()], queue=1) as url, connect(url) as client:
+        with ExitStack() as held:
+            held.callback(released.set)
+            late = held.enter_context(unfinished(url, "/v1/generate", "Content-Length: 2"))
             wait_for(lambda: metric(client, "kickdist_queue") == 1)
+            held.enter_context(unfinished(url, "/v1/score", "Content-Length: 1")).sendall(b"x")
+            wait_for(begun.is_set)
             assert refusal(busy := client.post("/v1/generate")) == (503, None)
             assert int(busy.headers["retry-after"]) > 0
             assert client.get("/healthz").json() == {"replicas": 1}
+            late.sendall(b"{}")
+            assert status_of(late) == 503
         wait_for(lambda: metric(client, "kickdist_queue") == 0)
         assert client.post("/v1/generate").status_code == 200
-        assert metric(client, "kickdist_requests_total", route="/v1/generate", status="503") == 1
-        assert metric(client, "kickdist_request_seconds_count", route="/v1/generate") == 2
+        assert metric(client, "kickdist_requests_total", route="/v1/generate", status="503") == 2
+        assert metric(client, "kickdist_request_seconds_count", route="/v1/generate") == 3
 
 
 def test_a_model_is_never_opened_by_its_path(local, tmp_path):

@@ -90,14 +90,13 @@ def test_a_replica_scores_uploads(client):
     assert refusal(client.post("/v1/score", content=b"words")) == (422, "file")
 
 
-def test_a_full_queue_gives_503(server, client):
+def test_as_many_stalled_requests_as_the_queue_holds_keep_nobody_out(server, client):
     with ExitStack() as held:
         for _ in range(32):
             held.enter_context(unfinished(server.url, "/v1/generate", "Content-Length: 2"))
         server.wait_until(lambda: metric(client, "kickdist_queue") == 32)
-        assert refusal(busy := client.post("/v1/generate")) == (503, None)
-        assert busy.headers["retry-after"] == "1"
-    server.wait_until(lambda: client.post("/v1/generate").status_code == 200)
+        assert client.post("/v1/generate").status_code == 200
+    server.wait_until(lambda: metric(client, "kickdist_queue") == 0)
 
 
 def test_replicas_come_with_load_and_go_without(server, client):

@@ -4,10 +4,12 @@ import base64
 import io
 import os
 import re
+import shutil
 import signal
 import sys
 import zipfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPResponse
 
 import numpy as np
 import pytest
@@ -20,9 +22,11 @@ from served import Server, connect, drum, refusal, status_of, unfinished
 
 import kickdist
 from kickdist.audio.writing import wav_bytes
+from kickdist.inference import NEWEST_KICK
 from serve.catalogue import Catalogue
 from serve.library import Library
-from serve.workshop import MAX_FILE_BYTES
+from serve.web import bodies
+from serve.workshop import MAX_FILE_BYTES, Workshop
 
 PACK = {f"My pack/Kicks/{index}.wav": wav_bytes(each) for index, each in enumerate(glides(5, seed=0))}
 PACK |= {
@@ -95,7 +99,8 @@ def test_drop_train_play_and_download_a_kit(own, new_page):
     wait_for((own.folder / "opened").exists)
     studio = Studio(new_page(), own.url).open()
     page = studio.page
-    drop(page, {"My pack.zip": zipped(PACK)})
+    drop(page, {"My pack.zip": zipped(PACK), "Cut.zip": b"PK"})
+    expect(studio.problem).to_contain_text("Cannot open Cut.zip")
     expect(page.locator("#kinds")).to_have_text(re.compile("hat 5.*kick 5"))
     expect(page.locator("#found")).to_have_text("Found 12 files: 1 in loops, 1 with no telling name.")
     page.get_by_label("Minutes").fill("0.06")
@@ -177,3 +182,108 @@ def test_a_key_guards_training_and_the_plain_service_has_none(tmp_path, base):
             404,
             False,
         )
+
+
+@pytest.fixture
+def shop(tmp_path, base):
+    """A client of a studio in this process, whose library is `tmp_path / "library"`."""
+    with running([base], library=tmp_path / "library") as url, connect(url) as client:
+        yield client
+
+
+@pytest.mark.parametrize("name", ["\0", "\0.wav", "\0.zip", "/", ".", "a/\0/b.wav"])
+def test_no_name_is_a_fault_of_the_server(shop, name):
+    pack = upload(shop, {name: b"?", "kick.wav": b"?"})
+    assert shop.post(f"/v1/packs/{pack}/kinds").json()["kick"] == 1
+    assert shop.post("/v1/library", params={"name": name}, content=b"?").status_code == 422
+    assert shop.get("/v1/library", params={"name": name}).status_code == 422
+
+
+def test_a_bad_zip_is_named_and_the_rest_is_used(shop):
+    pack = upload(shop, {"Good.zip": zipped(PACK)})
+    added = shop.post(f"/v1/packs/{pack}/files", params={"name": "More/Cut.zip"}, content=b"PK").json()
+    assert added["left_out"].startswith("Cannot open More/Cut.zip: it is damaged")
+    assert shop.post(f"/v1/packs/{pack}/kinds").json()["kick"] == 5
+    assert "Cut.zip" in shop.post(f"/v1/packs/{upload(shop, {'Cut.zip': b'PK'})}/kinds").json()["message"]
+
+
+@pytest.mark.parametrize("path", ["/v1/packs/{}/files?name=a", "/v1/library?name=a"])
+def test_a_large_upload_that_stalls_is_given_no_longer_than_a_small_one(shop, path, monkeypatch):
+    monkeypatch.setattr(bodies, "ARRIVAL_SECONDS", 0.05)
+    with unfinished(shop.base_url, path.format(upload(shop, {})), "Content-Length: 9") as connection:
+        answer = HTTPResponse(connection)
+        answer.begin()
+        assert (answer.status, b" 0.05 seconds" in answer.read()) == (408, True)
+
+
+def test_a_deleted_model_plays_on_and_says_that_its_file_is_gone(shop, base, tmp_path):
+    shop.post("/v1/library?name=mine", content=(base / "best.safetensors").read_bytes()).raise_for_status()
+    shutil.rmtree(tmp_path / "library")
+    assert shop.post("/v1/generate", json={"model": "mine"}).status_code == 200
+    assert refusal(gone := shop.get("/v1/library?name=mine")) == (404, None)
+    assert "mine" in gone.json()["message"]
+    assert refusal(train(shop, upload(shop, PACK), start_from="mine")) == (404, None)
+
+
+def test_dangling_links_in_the_library_are_left_out(base, tmp_path, caplog):
+    Library(tmp_path, Catalogue([drum()])).add(base / "best.safetensors", "mine")
+    (tmp_path / "gone.json").symlink_to(tmp_path / "nowhere")
+    (tmp_path / "half.json").write_text('{"format_version": 1, "name": "half"}')
+    (tmp_path / "half.safetensors").symlink_to(tmp_path / "nowhere")
+    Library(tmp_path, catalogue := Catalogue([drum()]))
+    assert [model.name for model in catalogue] == ["drum", "mine"]
+    assert "gone.json" in caplog.text
+    assert "half.json" in caplog.text
+
+
+def test_a_library_that_cannot_be_written_is_refused_before_training(shop, tmp_path):
+    (tmp_path / "library").touch()  # which stops root as well
+    assert refusal(refused := train(shop, upload(shop, PACK))) == (409, None)
+    assert "KICKDIST_LIBRARY" in refused.json()["message"]
+    assert shop.get("/v1/training").json() is None
+
+
+def test_a_model_that_cannot_be_saved_is_offered_for_download(shop, new_page, tmp_path):
+    studio = Studio(new_page(), str(shop.base_url).rstrip("/"))
+    train(shop, upload(shop, PACK), name="mine", minutes=0.01).raise_for_status()
+    (tmp_path / "library").rmdir()
+    (tmp_path / "library").touch()
+    expect(studio.open().problem).to_contain_text("mine could not be saved")
+    studio.page.reload()
+    upload(shop, {})
+    expect(studio.settle().problem).to_contain_text("mine could not be saved")
+    name, content = studio.download("Download")
+    (tmp_path / name).write_bytes(content)
+    assert kickdist.load(tmp_path / name).checksum == shop.get("/v1/models").json()["models"][-1]["checksum"]
+
+
+@pytest.mark.parametrize(("number", "left"), [(signal.SIGHUP, 0), (signal.SIGKILL, 1)])
+def test_the_trainer_ends_with_the_studio_and_the_next_start_clears_up(
+    tmp_path, base, monkeypatch, number, left
+):
+    def start_another():
+        return closing(Workshop(Library(tmp_path / "library", Catalogue([drum()]))))
+
+    def uploads():
+        return list(tmp_path.glob("tmp/kickdist-studio-*/*/files.zip"))
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "tmp"))
+    with started(tmp_path, base) as server, connect(server.url) as client:
+        train(client, upload(client, PACK), minutes=100).raise_for_status()
+        with start_another():
+            pass
+        assert len(uploads()) == 1
+        server.stop(lambda pid: os.kill(pid, number))
+    assert len(uploads()) == left
+    with start_another():
+        pass
+    assert not list(tmp_path.glob("tmp/kickdist-*"))
+
+
+def test_names_that_move_work_in_a_link_and_as_a_model_to_start_from(new_page, tmp_path):
+    with running([drum(), NEWEST_KICK], library=tmp_path) as url, connect(url) as client:
+        studio = Studio(new_page(), url).open("model=kick-latest&seed=1")
+        expect(studio.page.get_by_label("Model", exact=True)).to_have_value(NEWEST_KICK)
+        saved = client.get("/v1/library?name=kick-latest")
+        assert f"{NEWEST_KICK}.safetensors" in saved.headers["content-disposition"]
+        assert train(client, upload(client, PACK), start_from="kick-latest").json()["status"] == "preparing"
