@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from kickdist.audio.reading import read
     from kickdist.inference.loading import load
     from kickdist.instrument.patch import Patch
+    from kickdist.instrument.analysis import analyse
     from kickdist.metrics.quality import quality
     from kickdist.training.fit import fit
 
@@ -25,6 +26,7 @@ sys.meta_path.insert(0, MovedModules())
 # Imported on first use, so that `kickdist --help` waits for neither torch nor SciPy.
 _HOMES = {
     "Patch": "kickdist.instrument.patch",
+    "analyse": "kickdist.instrument.analysis",
     "fit": "kickdist.training.fit",
     "load": "kickdist.inference.loading",
     "quality": "kickdist.metrics.quality",

@@ -1,8 +1,20 @@
 """The voice that plays recorded audio: what is left of a recording beside its harmonics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
 
 from kickdist.audio import Audio
+from kickdist.audio.shaping import fade
+from kickdist.instrument import stretching
+from kickdist.instrument.curves import warp
+from kickdist.instrument.tone import Tone
+
+CLICK_SECONDS, CLICK_FADE_SECONDS = 0.02, 0.012
+"""The click is the first 20 ms of the hit. It hands over to the noise during the last 12 of them."""
+OFFSET_SECONDS = 0.2
+"""The least over which an offset is measured. In less, a low note passes for one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,6 +23,67 @@ class Sample:
     """[channels, frames]."""
     rate: int
     """A patch that has a sample is played at this rate."""
+    start_seconds: float = 0.0
+    """The moment of the hit. Silence or room noise comes before it."""
+    pitched_below_hz: float = 0.0
+    """What lies below this belongs to the patch's tone, and moves with its pitch."""
 
     def play(self, frames: int) -> Audio:
         return self.channels[:, :frames]
+
+    def parts(self) -> tuple[Audio, Audio, Audio]:
+        """The pitched lows, the click and the noise. They are [channels, frames], and add up to the sample."""
+        offset, lows, highs = self._bands(self.pitched_below_hz)
+        click = highs * self._click_share()
+        return offset + lows, click, highs - click
+
+    def following(self, old: Tone, new: Tone) -> Self:
+        """For a patch whose tone changes its pitch curve or its phase. The click and the noise stay."""
+        frames = self.channels.shape[1]
+        before, after = self._turns(old, frames), self._turns(new, frames)
+        ratios = np.diff(after) / np.diff(before)
+        offset, lows, highs = self._bands(min(self.pitched_below_hz, 0.4 * self.rate / ratios.max(initial=1)))
+        lows = self._replayed(lows, before, after, np.arange(frames))
+        edge = self.pitched_below_hz * float(ratios[-1] if len(ratios) else 1)
+        return replace(self, channels=offset + lows + highs, pitched_below_hz=edge)
+
+    def warped(self, start: float, factor: float, seconds: float, tone: Tone | None) -> Self:
+        """The same until `start`, and `factor` times as slow until `seconds`. `tone` is the one from before."""
+        frames = max(round(seconds * self.rate), 1)
+        sources = warp(np.arange(frames, dtype=float), start * self.rate, 1 / factor)
+        offset, lows, highs = self._bands(self.pitched_below_hz if tone else 0)
+        sound = offset + stretching.noise_at(highs, sources, round(start * self.rate), self.rate)
+        if tone:
+            before, after = self._turns(tone, lows.shape[1]), self._turns(tone.warped(start, factor), frames)
+            sound += self._replayed(lows, before, after, sources)
+        return replace(self, channels=sound)
+
+    def _bands(self, hertz: float) -> tuple[Audio, Audio, Audio]:
+        """A standing offset, and the sound below and above `hertz`."""
+        offset = standing_offset(self.channels, self.rate)
+        sound = self.channels - offset
+        lows = next(stretching.bands(sound, [hertz], self.rate)) if hertz else np.zeros_like(sound)
+        return offset, lows, sound - lows
+
+    def _click_share(self) -> np.ndarray:
+        seconds = np.arange(self.channels.shape[1]) / self.rate
+        return fade(seconds, self.start_seconds + CLICK_SECONDS, CLICK_FADE_SECONDS)
+
+    def _turns(self, tone: Tone, frames: int) -> np.ndarray:
+        hertz = tone.pitch_hz.play(frames, self.rate).astype(float).clip(1e-3)
+        return (hertz.cumsum() - (hertz + hertz[0]) / 2) / self.rate + tone.phase / (2 * np.pi)
+
+    def _replayed(self, lows: Audio, before: np.ndarray, after: np.ndarray, sources: np.ndarray) -> Audio:
+        """The attack is played once, at the new speed. Only what follows it may repeat or skip cycles."""
+        attack, hit = lows * self._click_share(), round(self.start_seconds * self.rate)
+        hit = min(hit, len(before) - 1, len(after) - 1)
+        once = stretching.at_turns(attack, before, after - after[hit] + before[hit])
+        return once + stretching.cycles_at(lows - attack, sources, before, after)
+
+
+def standing_offset(channels: Audio, rate: int) -> Audio:
+    """[channels, 1]: the level at which a sound comes to rest. It is 0 if the sound ends before it does."""
+    tail = channels[:, -max(channels.shape[1] // 4, round(OFFSET_SECONDS * rate)) :]
+    offset = np.average(tail, axis=1, weights=np.blackman(tail.shape[1] + 2)[1:-1])[:, None]
+    last = channels[:, -max(channels.shape[1] // 20, 1) :]
+    return offset * (np.square(last - offset).sum(1) < np.square(last).sum(1))[:, None]

@@ -1,0 +1,177 @@
+"""Changing a patch's length without its pitch, and its pitch without its length."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from kickdist.audio import MAX_SECONDS, RATE, Audio
+from kickdist.audio.reading import LEADING_SILENCE_SECONDS, mix
+from kickdist.audio.resampling import resample
+from kickdist.errors import KickdistError
+from kickdist.instrument import renderer
+from kickdist.instrument.patch import Patch
+from kickdist.instrument.sample import standing_offset
+from kickdist.instrument.shifting import shifted
+from kickdist.instrument.tone import Tone
+from kickdist.metrics.pitch import cents, settled_pitch
+
+LENGTH_RANGE = (0.01, MAX_SECONDS)
+NOTE_RANGE_HZ = (16.0, 4200.0)
+MOST_SEMITONES = 72
+
+END_LEVEL = 0.01
+"""-40 dB, as a share of the peak."""
+ATTACK_SECONDS = 0.02
+SETTLED_CENTS = 30.0
+FADE_SHARE, LONGEST_FADE_SECONDS = 0.05, 0.02
+
+LEAST_PITCHED = 0.1
+"""A sound whose tones hold less than this share of its energy has no note."""
+CLOSE_ENOUGH_CENTS, ATTEMPTS = 3.0, 3
+SAME_PARTIAL_CENTS = 150.0
+
+
+def with_length(patch: Patch, seconds: float) -> Patch:
+    """Decays to about -40 dB at `seconds`, and ends there. The pitch and the first 20 ms stay.
+
+    A recording loses any silence of more than 10 ms before its hit.
+    """
+    if not LENGTH_RANGE[0] <= seconds <= LENGTH_RANGE[1]:
+        raise KickdistError(
+            "A length must be from {:g} to {:g} seconds, not {:g}.".format(*LENGTH_RANGE, seconds)
+        )
+    patch = _from_hit(patch, min(LEADING_SILENCE_SECONDS, seconds / 4))
+    speed = 2 ** (patch.speed_semitones / 12)
+    old, new = length_of(patch) * speed, seconds * speed
+    start = _unchanged_seconds(patch, min(old, new))
+    factor = (new - start) / (old - start)
+    fade = min(max(patch.fade_seconds * factor, min(FADE_SHARE * new, LONGEST_FADE_SECONDS)), new - start)
+    return replace(
+        patch,
+        seconds=seconds,
+        tone=patch.tone and patch.tone.warped(start, factor),
+        harmonics=patch.harmonics and patch.harmonics.warped(start, factor),
+        partials=tuple(partial.warped(start, factor) for partial in patch.partials),
+        rumble=patch.rumble and patch.rumble.warped(start, factor),
+        air=patch.air and patch.air.warped(start, factor),
+        sample=patch.sample and patch.sample.warped(start, factor, new, patch.tone),
+        gate_db=patch.gate_db and patch.gate_db.warped(start, factor),
+        fade_seconds=fade,
+    )
+
+
+def with_note(patch: Patch, hertz: float) -> Patch:
+    """Settles at `hertz`, and keeps its length. To change both, set the length first."""
+    if not NOTE_RANGE_HZ[0] <= hertz <= NOTE_RANGE_HZ[1]:
+        raise KickdistError("A note must be from {:g} to {:g} Hz, not {:g}.".format(*NOTE_RANGE_HZ, hertz))
+    semitones, attempts = cents(hertz, note_of(patch)) / 100, []
+    for _ in range(ATTEMPTS):  # Noise and saturation do not move, so a sound may land a little off.
+        moved = _transposed(patch, semitones)
+        error = cents(_settled_hz(moved), hertz)
+        attempts.append((abs(error), moved))
+        if not CLOSE_ENOUGH_CENTS < abs(error) < SAME_PARTIAL_CENTS:
+            break
+        semitones -= error / 100
+    return min(attempts, key=lambda attempt: attempt[0])[1] if attempts[1:] else moved
+
+
+def transposed(patch: Patch, semitones: float) -> Patch:
+    """Higher or lower by `semitones`, at the same length. The click and the noise stay as they are."""
+    if not abs(semitones) <= MOST_SEMITONES:
+        raise KickdistError(f"A sound can move by up to {MOST_SEMITONES} semitones, not {semitones:g}.")
+    _check_pitched(patch)
+    return _transposed(patch, semitones) if semitones else patch
+
+
+def with_tone(patch: Patch, tone: Tone) -> Patch:
+    """Has a tone of another pitch curve or phase. The harmonics follow it, and so do a recording's lows."""
+    if patch.sample and patch.tone:
+        return replace(patch, tone=tone, sample=patch.sample.following(patch.tone, tone))
+    return replace(patch, tone=tone)
+
+
+def length_of(patch: Patch) -> float:
+    """The seconds after which the sound stays 40 dB below its peak."""
+    level = np.abs(_channels(patch)).max(0)
+    return (len(level) - int(np.argmax(level[::-1] >= END_LEVEL * level.max()))) / patch.rate
+
+
+def note_of(patch: Patch) -> float:
+    """The fundamental in Hz, once the opening glide is over. Raises `KickdistError` if there is none."""
+    _check_pitched(patch)
+    return _settled_hz(patch)
+
+
+def _check_pitched(patch: Patch) -> None:
+    if patch.tone and patch.sample:
+        return
+    tones = Patch(patch.seconds, patch.tone, patch.harmonics, patch.partials, gate_db=patch.gate_db)
+    whole = replace(patch, saturation_db=None, limiter_db=None)
+    if np.square(renderer.play(tones)).sum() <= LEAST_PITCHED * np.square(renderer.play(whole)).sum():
+        raise KickdistError(
+            "This sound has no pitch to move: it is mostly noise, like a hat or a clap. Its length can be changed."
+        )
+
+
+def _settled_hz(patch: Patch) -> float:
+    """As a tuner hears it. The pitch curve tells which harmonic that is, and stands in where a tuner fails."""
+    tone, speed = patch.tone or patch.partials[0], 2 ** (patch.speed_semitones / 12)
+    start = patch.sample.start_seconds if patch.sample else 0.0
+    seconds = start + np.linspace(0.5, 1, 64) * (length_of(patch) * speed - start)
+    weights = np.hanning(len(seconds)) * tone.level_db.at(seconds) + 1e-30
+    drawn = speed * float(np.average(np.abs(tone.pitch_hz.at(seconds)), weights=weights))
+    heard = settled_pitch(resample(mix(_channels(patch)), patch.rate, RATE))
+    if heard is None:
+        return drawn
+    fundamental = heard / max(round(heard / drawn), 1)
+    if abs(cents(fundamental, drawn)) < SAME_PARTIAL_CENTS:
+        return fundamental
+    return heard if patch.partials else drawn
+
+
+def _transposed(patch: Patch, semitones: float) -> Patch:
+    ratio, start = 2 ** (semitones / 12), patch.sample.start_seconds if patch.sample else 0.0
+
+    def moved(tone: Tone) -> Tone:
+        """Its phase at the hit stays, however much silence comes first."""
+        gained = 2 * math.pi * (ratio - 1) * start * float(tone.pitch_hz.points[0])
+        return replace(
+            tone, pitch_hz=tone.pitch_hz.with_points(tone.pitch_hz.points * ratio), phase=tone.phase - gained
+        )
+
+    patch = replace(patch, partials=tuple(map(moved, patch.partials)))
+    return with_tone(patch, moved(patch.tone)) if patch.tone else patch
+
+
+def _channels(patch: Patch) -> Audio:
+    """[channels, frames] of the finished sound, without a standing offset."""
+    channels = np.atleast_2d(patch.render().T)
+    return channels - standing_offset(channels, patch.rate)
+
+
+def _from_hit(patch: Patch, longest_wait: float) -> Patch:
+    """Without the silence before a recording's hit, if that is longer than `longest_wait` seconds."""
+    sample = patch.sample
+    if not sample or sample.start_seconds <= longest_wait:
+        return patch
+    frames = math.floor(sample.start_seconds * sample.rate + 1e-6)
+    cut = frames / sample.rate
+    sample = replace(
+        sample, channels=sample.channels[:, frames:], start_seconds=max(sample.start_seconds - cut, 0)
+    )
+    if patch.tone and patch.harmonics:
+        tone, harmonics = shifted(patch.tone, patch.harmonics, -cut)
+        patch = replace(patch, tone=tone, harmonics=harmonics)
+    return replace(patch, seconds=patch.seconds - cut, sample=sample)
+
+
+def _unchanged_seconds(patch: Patch, shorter: float) -> float:
+    """How long the sound stays as it is: for its attack, and for its glide if that is over early enough."""
+    attack = min((patch.sample.start_seconds if patch.sample else 0) + ATTACK_SECONDS, 0.75 * shorter)
+    if not patch.tone or shorter / 3 <= attack:
+        return attack
+    seconds = np.linspace(attack, shorter, 96)
+    hertz = np.abs(patch.tone.pitch_hz.at(seconds)) + 1e-3
+    gliding = np.flatnonzero(1200 * np.abs(np.log2(hertz / np.median(hertz[48:]))) > SETTLED_CENTS)
+    return float(seconds[gliding[-1]]) if len(gliding) and seconds[gliding[-1]] < shorter / 3 else attack
