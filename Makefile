@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+# A torch that is installed already stays, although the newest torchaudio may ask for another.
+INSTALL = $(BIN)/pip install $$($(BIN)/pip list --format freeze | grep '^torch==')
 
-.PHONY: install demo test test-cluster lint
+.PHONY: install demo test test-cluster test-lowest lint
 
 install: .venv/.installed
 
@@ -19,6 +21,12 @@ test: .venv/.installed-dev
 test-cluster: .venv/.installed-dev
 	$(PYTEST) -m cluster --no-loadscope-reorder tests/tune tests/cluster tests/serve
 
+# Pytest's plug-ins are off, because some belong to newer versions than these.
+test-lowest: .venv/.installed-lowest
+	OMP_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv/lowest/bin/python -m pytest --disable-warnings \
+		tests/test_lowest.py tests/released/test_interface.py tests/released/test_seeds.py \
+		tests/released/test_sounds.py::test_a_bundled_model_keeps_its_sounds
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -31,9 +39,13 @@ lint: .venv/.installed-dev
 	touch $@
 
 .venv/.installed: pyproject.toml | .venv/.created
-	$(BIN)/pip install --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | .venv/.created
-	$(BIN)/pip install --editable '.[dev]'
+	$(INSTALL) --editable '.[dev]'
 	touch $@ .venv/.installed
+
+.venv/.installed-lowest: .venv/.installed-dev
+	tests/tools/lowest $(BIN)/python .venv/lowest
+	touch $@
