@@ -11,6 +11,10 @@ applications:
   - name: kickdist
     import_path: serve.deployment:build
     route_prefix: /
+    runtime_env:
+      env_vars: # how often the load is reported, in seconds
+        RAY_SERVE_HANDLE_AUTOSCALING_METRIC_PUSH_INTERVAL_S: "1"
+        RAY_SERVE_REPLICA_AUTOSCALING_METRIC_PUSH_INTERVAL_S: "1"
     args: # the flags of `python -m serve`
       models: [kick]
       min_replicas: 1

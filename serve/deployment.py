@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import ray
 from fastapi import FastAPI
 from ray import serve
+from ray.serve.config import AutoscalingConfig
 from ray.serve.handle import DeploymentHandle
 
 from serve.catalogue import Catalogue
@@ -34,7 +35,7 @@ def replicas(options: Options, resources: Mapping[str, float]) -> serve.Deployme
             "max_replicas": options.max_replicas or options.replicas_within(resources),
             "target_ongoing_requests": TARGET_CALLS,
             # Serve's defaults take a minute to answer a rush.
-            "metrics_interval_s": 1,
+            **_metrics_interval(),
             "look_back_period_s": 3,
             "upscale_delay_s": 2,
             "downscale_delay_s": options.idle_seconds,
@@ -42,6 +43,11 @@ def replicas(options: Options, resources: Mapping[str, float]) -> serve.Deployme
         health_check_period_s=2,
         logging_config=QUIET,
     )
+
+
+def _metrics_interval() -> dict[str, float]:
+    """Serve deprecates this setting for two variables (see configs/serve.yaml), but 2.61 ignores those."""
+    return {"metrics_interval_s": 1} if "metrics_interval_s" in AutoscalingConfig.model_fields else {}
 
 
 @serve.ingress()

@@ -9,6 +9,7 @@ from functools import partial
 import pytest
 import yaml
 from clusters import CHECKOUT
+from pydantic import BaseModel
 from served import save
 
 from kickdist.errors import KickdistError
@@ -84,6 +85,15 @@ def test_replicas_ask_for_their_share_and_grow_to_fill_the_node(cpus, gpus, most
     deployment = replicas(Options(cpus=cpus, gpus=gpus), {"CPU": 16, "GPU": 2})
     assert deployment.ray_actor_options == {"num_cpus": cpus, "num_gpus": gpus}
     assert deployment._deployment_config.autoscaling_config.max_replicas == most
+
+
+def test_the_load_is_reported_each_second_with_or_without_serves_deprecated_setting(monkeypatch):
+    def scaling():
+        return replicas(Options(), {"CPU": 2})._deployment_config.autoscaling_config
+
+    assert getattr(scaling(), "metrics_interval_s", 1) == 1
+    monkeypatch.setattr("serve.deployment.AutoscalingConfig", BaseModel)
+    assert "metrics_interval_s" not in scaling().model_fields_set
 
 
 def test_replicas_that_cannot_fit_are_refused_and_not_waited_for():
