@@ -82,6 +82,15 @@ def test_the_patch_agrees_with_the_bridge_on_port_ranges_and_length():
     assert [Request(0, note).note for note in notes] == notes
 
 
+def test_the_receiver_starts_with_a_port_that_no_device_will_draw_for_its_own():
+    """Max needs the argument, although the patch changes the port as it loads."""
+    name, port = BOXES["obj-receive"]["text"].split()
+    lowest_drawn = int(BOXES["obj-own-offset"]["text"].split()[1])
+    assert name == "udpreceive"
+    assert PORT < int(port) < lowest_drawn
+    assert "receive" in downstream("own-set")
+
+
 def test_the_command_wraps_the_patch_as_an_instrument(run_main, tmp_path):
     path = tmp_path / "kickdist.amxd"
     assert run_main(main, "--device", path).status == 0

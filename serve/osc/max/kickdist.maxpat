@@ -73,7 +73,7 @@
     {"box": {"id": "obj-change", "maxclass": "message", "text": "/seed $1, /role/pad $2 $3, /role/knob1 $4, /role/knob2 $5, /role/knob3 $6, /role/range $7, /role/class $8, /note $9", "numinlets": 2, "numoutlets": 1, "outlettype": [""], "patching_rect": [680, 978, 300, 44], "linecount": 3}},
     {"box": {"id": "obj-send", "maxclass": "newobj", "text": "udpsend 127.0.0.1 9000", "numinlets": 1, "numoutlets": 0, "patching_rect": [680, 1036, 156, 20]}},
     {"box": {"id": "obj-about-3", "maxclass": "comment", "text": "Receiving. The description names the controls and fills the menu. A sound's path goes to the buffer.", "numinlets": 1, "numoutlets": 0, "patching_rect": [1010, 200, 300, 48], "linecount": 3}},
-    {"box": {"id": "obj-receive", "maxclass": "newobj", "text": "udpreceive", "numinlets": 1, "numoutlets": 1, "outlettype": [""], "patching_rect": [1010, 262, 84, 20]}},
+    {"box": {"id": "obj-receive", "maxclass": "newobj", "text": "udpreceive 19999", "numinlets": 1, "numoutlets": 1, "outlettype": [""], "patching_rect": [1010, 262, 120, 20]}},
     {"box": {"id": "obj-defer", "maxclass": "newobj", "text": "deferlow", "numinlets": 1, "numoutlets": 1, "outlettype": [""], "patching_rect": [1010, 296, 72, 20]}},
     {"box": {"id": "obj-replies", "maxclass": "newobj", "text": "route /sound /error /model /model/menu /model/role /model/end", "numinlets": 7, "numoutlets": 7, "outlettype": ["", "", "", "", "", "", ""], "patching_rect": [1010, 330, 300, 20]}},
     {"box": {"id": "obj-error-set", "maxclass": "newobj", "text": "prepend set", "numinlets": 1, "numoutlets": 1, "outlettype": [""], "patching_rect": [1010, 364, 90, 20]}},
