@@ -1,5 +1,8 @@
 """The error that users can act on."""
 
+import re
+import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from numbers import Integral
@@ -41,6 +44,40 @@ def ambiguous(kind: str, name: str, choices: Sequence[str]) -> KickdistError:
 def check_integer(name: str, value: int, low: int, high: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= value <= high:
         raise KickdistError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+
+
+def quoted(word: object) -> str:
+    """As one word of a command that the user is to type. cmd.exe knows only double quotes."""
+    text = str(word)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w+=:./\\-]+", text):
+        return text
+    # Backslashes escape only where they stand before a quote.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", text).replace('"', '""') + '"'
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Torch raises a RuntimeError, whose words depend on the device and the system."""
+    words = ("out of memory", "can't allocate memory", "not enough memory")
+    said = isinstance(error, RuntimeError) and any(each in str(error) for each in words)
+    return said or isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+
+
+def unfit_torchaudio(torch_version: str) -> KickdistError:
+    """Says how to get the torchaudio that suits this torch, which may be the only build for the GPU."""
+    release, _, build = torch_version.partition("+")
+    install = f'pip install --force-reinstall --no-deps "torchaudio<={release}"'
+    if not re.fullmatch(r"[\d.]+(\+(cpu|xpu|cu\d+|rocm[\d.]+))?", torch_version):
+        advice = "get torchaudio from whoever built it, or compile torchaudio against it."
+    elif build:
+        advice = (
+            f"use the address of PyTorch's {build} index, from pytorch.org: {install} --index-url ADDRESS"
+        )
+    else:
+        advice = f"run: {install}"
+    problem = f"torchaudio is missing, or was not built for torch {torch_version}."
+    return KickdistError(f"{problem} Keep this torch, and {advice}")
 
 
 class Diverged(KickdistError):

@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import glob
 import logging
 import os
 import re
@@ -16,7 +17,7 @@ from itertools import count
 import typer
 
 from kickdist.cluster import FILES, ROOT
-from kickdist.errors import KickdistError
+from kickdist.errors import KickdistError, is_out_of_memory
 
 USER_ERROR_STATUS = 2
 PROGRESS_SECONDS = 5.0
@@ -58,7 +59,7 @@ def run(app: typer.Typer) -> None:
             app(as_meant(sys.argv[1:]))
         finally:
             sys.stdout.flush()
-    except (KickdistError, MemoryError, OSError) as error:
+    except (KickdistError, MemoryError, OSError, RuntimeError) as error:
         if not (message := _explained(error)):
             raise
         print(f"Error: {message}", file=sys.stderr)
@@ -66,22 +67,33 @@ def run(app: typer.Typer) -> None:
 
 
 def as_meant(arguments: Sequence[str]) -> list[str]:
-    """With `~` expanded where a shell leaves it, as in `--out=~/x`, and with decimal commas as points."""
+    """With decimal commas as points, and with what a shell leaves unexpanded expanded.
+
+    That is the `~` of `--out=~/x`, and on Windows also wildcards.
+    """
     meant: list[str] = []
     for argument in arguments:
         flag, equals, value = argument.partition("=") if argument.startswith("--") else ("", "", argument)
         if (flag or (meant[-1] if meant else "")) in FRACTIONAL and re.fullmatch(r"-?\d*,\d+", value):
             value = value.replace(",", ".")
-        meant.append(flag + equals + os.path.expanduser(value))  # noqa: PTH111 (it may be no path at all)
+        word = flag + equals + os.path.expanduser(value)  # noqa: PTH111 (it may be no path at all)
+        meant += _matches(word) or [word]
     return meant
 
 
+def _matches(word: str) -> list[str]:
+    """The files that a wildcard names on Windows, where square brackets are ordinary letters."""
+    if sys.platform != "win32" or not {"*", "?"} & set(word):
+        return []
+    return sorted(glob.glob(word.replace("[", "[[]"), recursive=True))  # noqa: PTH207 (it may be absolute)
+
+
 def _explained(error: Exception) -> str | None:
-    if isinstance(error, MemoryError):
-        return "Out of memory. Ask for less at a time."
-    if not isinstance(error, OSError):
+    if isinstance(error, KickdistError):
         return str(error)
-    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EPIPE):
+    if is_out_of_memory(error):
+        return "Out of memory. Ask for less at a time."
+    if not isinstance(error, OSError) or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EPIPE):
         return None
     with suppress(OSError):  # or Python would try to write the rest as it ends, and complain again
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -12,6 +12,15 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 STUDIO = Path(__file__).parent.parent / "studio"
 DOCS = Path(__file__).parent / "docs"
 
+MEDIA_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".png": "image/png",
+    ".svg": "image/svg+xml",
+}
+"""Windows looks types up in its registry, where they are often wrong, and a browser then refuses the file."""
+
 POLICY = (
     "default-src 'self'; img-src 'self' blob: data:; media-src 'self' blob: data:; "
     "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
@@ -24,9 +33,8 @@ _HEADERS = {
 
 
 def add_pages(app: FastAPI) -> None:
-    mimetypes.add_type(
-        "text/javascript", ".js"
-    )  # some systems' tables say text/plain, which no module may be
+    for suffix, media_type in MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
 
     @app.get("/", include_in_schema=False)
     async def studio() -> FileResponse:
