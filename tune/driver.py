@@ -1,7 +1,6 @@
 """A search from start to end. Ray Tune places its trials on the cluster and carries their results."""
 
 import logging
-import shlex
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -14,7 +13,7 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
 from kickdist.cluster.head import head, scratch_folder
-from kickdist.errors import KickdistError
+from kickdist.errors import KickdistError, quoted
 from kickdist.training.devices import choose_device
 from tune.folder import SearchFolder
 from tune.plan import Plan
@@ -47,7 +46,7 @@ def drive(plan: Plan, out: Path, budget: Budget, request: Request, start_ray: St
             raise KickdistError(f"Every trial diverged or failed. {folder.leaderboard} says why.")
         results.equip_best("cpu" if request.gpus == 0 else choose_device())
     log.info("%s\nSee %s", results, folder.report)
-    log.info("Make sounds with: kickdist generate %s --out kicks", shlex.quote(str(folder.path)))
+    log.info("Make sounds with: kickdist generate %s --out kicks", quoted(folder.path))
     return True
 
 

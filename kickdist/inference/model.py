@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, repeat
@@ -16,7 +15,7 @@ from kickdist.audio import RATE, Audio
 from kickdist.audio.shaping import fit_length, one_shot
 from kickdist.config import Config
 from kickdist.data.drums import DRUMS, HATS, drum_of, same_drum
-from kickdist.errors import KickdistError, ambiguous, known, unknown
+from kickdist.errors import KickdistError, ambiguous, known, quoted, unknown
 from kickdist.inference import NEWEST_KIT
 from kickdist.inference.latent.controls import NOISE_SEED, LatentControls, class_names
 from kickdist.inference.latent.point import Latent, from_other_weights
@@ -227,7 +226,7 @@ class Model:
     def _require_drum(self, name: str) -> None:
         if not same_drum(name, [self.drum or ""]):
             has = f"makes only {self.drum}s" if self.drum else "has no classes"
-            kit = f"Use the kit: {NEWEST_KIT} takes --control {shlex.quote(f'class={name}')}"
+            kit = f"Use the kit: {NEWEST_KIT} takes --control {quoted(f'class={name}')}"
             raise KickdistError(f"{self.name} {has}. {kit}.")
 
     def class_of(self, request: Request) -> str | None:

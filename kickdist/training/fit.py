@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 import signal
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,7 +14,7 @@ import torch
 from kickdist.config import Config
 from kickdist.config.toml import parse_toml
 from kickdist.data.corpus import Corpus, corpus_of, cut_warning
-from kickdist.errors import KickdistError
+from kickdist.errors import KickdistError, quoted
 from kickdist.files import exclusive
 from kickdist.inference.latent.fitting import add_controls
 from kickdist.models.presets import read_settings, resolve
@@ -70,9 +69,7 @@ def run_training(config: Config, on_evaluation: OnEvaluation | None, *, with_con
                     ranks.on_main(lambda: add_controls(folder.best, ranks.device))
             report_finished()
             ranks.on_main(lambda: refresh_report(folder))
-            log.info(
-                "Finished. Make sounds with: kickdist generate %s --out kicks", shlex.quote(str(folder.path))
-            )
+            log.info("Finished. Make sounds with: kickdist generate %s --out kicks", quoted(folder.path))
         else:
             log.info("Stopped and saved at step %d. Run the same command again to resume.", run.step)
     if signal.SIGINT in (run.signal, stop.signal):

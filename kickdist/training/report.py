@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ from kickdist.audio.decoding import UnreadableAudio, decode
 from kickdist.audio.reading import file_content
 from kickdist.audio.shaping import fit_length
 from kickdist.config.toml import flatten, read_toml
-from kickdist.errors import KickdistError
+from kickdist.errors import KickdistError, quoted
 from kickdist.models.modelfile import read_model
 from kickdist.reports.curves import Curves, Record
 from kickdist.reports.page import TEMPLATES, write_page
@@ -99,7 +98,7 @@ def refresh_report(folder: RunFolder) -> None:
     except Exception as error:
         log.warning(
             "The run is saved, but not its report. Try: kickdist report %s (%s)",
-            shlex.quote(str(folder.path)),
+            quoted(folder.path),
             error,
         )
 
