@@ -30,10 +30,20 @@ HARMONICS = 3
 PARTIAL_WIDTH = 0.06
 """A partial may stray by this share of the pitch: a semitone."""
 
+LOUDEST_HARMONICS = {4: 4.0, 3: 3.0, 2: 2.5}
+"""Which harmonic the strongest partial may be, and the cycles of the fundamental that it takes to tell."""
+FUNDAMENTAL_DB = -20.0
+"""The weakest that a fundamental may be beside that harmonic."""
+HARMONIC_ERROR = 0.015
+"""How far it may lie from its place. The modes of a drum's skin seldom come so near to a whole ratio."""
+SERIES_PURITY = 0.9
+"""Share of the tail's power that must lie at all its harmonics."""
+
 
 def settled_pitch(audio: Audio) -> float | None:
-    """The strongest frequency in the second half of a 44.1 kHz sound's audible length, in Hz.
+    """The fundamental in the second half of a 44.1 kHz sound's audible length, in Hz.
 
+    That is the strongest frequency, unless it is a harmonic of a weaker one.
     None if no frequency stands out there, as in noise or a click.
     """
     lows = scipy.signal.resample_poly(audio.astype(np.float64), 1, DECIMATION, window=_low_pass())
@@ -67,10 +77,31 @@ def _clear_pitch(tail: np.ndarray) -> float | None:
     pitch = _peak_hz(windowed, power) if size < SPECTRUM_SIZE else float(hertz[power.argmax()])
     if not PITCH_RANGE_HZ[0] <= pitch <= PITCH_RANGE_HZ[1] or pitch * seconds < MIN_CYCLES:
         return None
-    nearest_harmonic = pitch * np.round(hertz / pitch).clip(1, HARMONICS)
+    for number, cycles in LOUDEST_HARMONICS.items():
+        fundamental = pitch / number
+        if (
+            fundamental >= max(PITCH_RANGE_HZ[0], cycles / seconds)
+            and _has_partial(fundamental, hertz, power)
+            and _purity(fundamental, np.inf, hertz, power, seconds) >= SERIES_PURITY
+        ):
+            return fundamental
+    return pitch if _purity(pitch, HARMONICS, hertz, power, seconds) >= MIN_PURITY else None
+
+
+def _has_partial(wanted_hz: float, hertz: np.ndarray, power: np.ndarray) -> bool:
+    """Whether the strongest frequency within half an octave is that one, and is strong enough."""
+    low, high = np.searchsorted(hertz, [wanted_hz / 2**0.5, wanted_hz * 2**0.5])
+    top = low + power[low:high].argmax()
+    is_in_place = abs(hertz[top] - wanted_hz) <= HARMONIC_ERROR * wanted_hz + hertz[1] / 2
+    return bool(is_in_place and power[top] >= power.max() * 10 ** (FUNDAMENTAL_DB / 10))
+
+
+def _purity(pitch: float, harmonics: float, hertz: np.ndarray, power: np.ndarray, seconds: float) -> float:
+    """The share of the power that lies at the first `harmonics` multiples of `pitch`."""
+    nearest_harmonic = pitch * np.round(hertz / pitch).clip(1, harmonics)
     # The window alone spreads a steady partial over 1 / seconds to each side.
     is_partial = np.abs(hertz - nearest_harmonic) < 1 / seconds + PARTIAL_WIDTH * pitch
-    return pitch if power[is_partial].sum() >= MIN_PURITY * power.sum() else None
+    return float(power[is_partial].sum() / power.sum())
 
 
 def _peak_hz(windowed: np.ndarray, power: np.ndarray) -> float:

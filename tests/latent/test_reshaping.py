@@ -153,6 +153,16 @@ def test_a_looped_808_keeps_its_root_note_and_its_loop(reshape_case):
     assert (written.root, written.loops) == (33, (SustainLoop(22050, 30870),))
 
 
+@pytest.mark.parametrize("harmonic", ["second", "third"])
+def test_the_fundamental_is_tuned_and_not_a_louder_harmonic(reshape_case, harmonic):
+    result = reshape_case(f"own/loud-{harmonic}-harmonic.wav", "--note", "G1")
+    (written,) = result.written
+    assert settled_pitch(result.source.channels[0]) == pytest.approx(55, abs=0.1)
+    power = np.abs(np.fft.rfft(written.channels[0, RATE // 5 :], 10 * RATE)) ** 2
+    assert power[:400].max() < power.max() / 100 < power[490]  # in bins of 0.1 Hz
+    assert written.root == 31
+
+
 def test_changed_copies_end_at_zero(reshape_case):
     for written in reshape_case("own/offset-and-cut.wav", "-n", 2).written:
         assert written.channels[0, -1] == 0
