@@ -35,7 +35,8 @@ class SustainLoop:
 
 def root_and_loops(content: bytes, frames: int) -> tuple[float | None, tuple[SustainLoop, ...]]:
     """The MIDI note and the loops of a WAV or AIFF file, as far as they make sense for its `frames`."""
-    root, loops = None, []
+    root: float | None = None
+    loops: list[SustainLoop] = []
     with suppress(struct.error):  # A damaged note to the sampler leaves the sound usable.
         if smpl := find_chunk(content, b"smpl"):
             root, loops = _from_smpl(content[smpl])
