@@ -32,7 +32,7 @@ PARTIAL_WIDTH = 0.06
 
 LOUDEST_HARMONICS = {4: 4.0, 3: 3.0, 2: 2.5}
 """Which harmonic the strongest partial may be, and the cycles of the fundamental that it takes to tell."""
-FUNDAMENTAL_DB = -20.0
+FUNDAMENTAL_DB = -15.0
 """The weakest that a fundamental may be beside that harmonic."""
 HARMONIC_ERROR = 0.015
 """How far it may lie from its place. The modes of a drum's skin seldom come so near to a whole ratio."""

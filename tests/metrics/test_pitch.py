@@ -40,12 +40,12 @@ def partials(hertz, ratios, levels):
 
 @pytest.mark.parametrize("hertz", [31, 55, 140])
 @pytest.mark.parametrize(
-    "levels", [(0.7, 1, 0.2, 0.2), (0.7, 0.3, 1, 0.2), (0.3, 0, 1, 0), (0.15, 1, 0.5, 0), (0.5, 0.7, 0.5, 1)]
+    "levels", [(0.7, 1, 0.2, 0.2), (0.7, 0.3, 1, 0.2), (0.3, 0, 1, 0), (0.2, 1, 0.5, 0), (0.5, 0.7, 0.5, 1)]
 )
 def test_a_loud_harmonic_is_not_the_pitch(hertz, levels):
     assert abs(cents(settled_pitch(partials(hertz, (1, 2, 3, 4), levels)), hertz)) < 5
 
 
-@pytest.mark.parametrize(("ratio", "level"), [(0.5, 0.03), (0.47, 0.3), (0.36, 0.3)])
+@pytest.mark.parametrize(("ratio", "level"), [(0.5, 0.14), (0.47, 0.3), (0.36, 0.3)])
 def test_a_faint_or_inharmonic_partial_below_is_not_the_pitch(ratio, level):
     assert abs(cents(settled_pitch(partials(100, (ratio, 1), (level, 1))), 100)) < 5
