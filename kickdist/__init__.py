@@ -13,13 +13,13 @@ from kickdist.errors import KickdistError
 if TYPE_CHECKING:
     from kickdist.audio.reading import read
     from kickdist.inference.loading import load
-    from kickdist.instrument.patch import Patch
     from kickdist.instrument.analysis import analyse
+    from kickdist.instrument.patch import Patch
     from kickdist.metrics.quality import quality
     from kickdist.training.fit import fit
 
 __version__ = "0.2.0"
-__all__ = ["KickdistError", "Patch", "fit", "load", "quality", "read"]
+__all__ = ["KickdistError", "Patch", "analyse", "fit", "load", "quality", "read"]
 
 sys.meta_path.insert(0, MovedModules())
 

@@ -119,7 +119,7 @@ def _harmonics(found: Track) -> tuple[np.ndarray, np.ndarray, complex]:
 
 
 def _repeating(cycles: Cycles, overtones: np.ndarray, splines: np.ndarray, count: int) -> np.ndarray:
-    """[count, points] gains: 1 for a harmonic that repeats, near a point or over the whole sound; 0 for noise."""
+    """[count, points] gains: 1 where a harmonic repeats, nearby or throughout, and 0 for noise."""
     numbers = np.arange(1, count + 1)
     spectra = np.fft.rfft((overtones * (cycles.widths > 0)).reshape(-1, cycles.cells))[:, numbers]
     pairs = spectra[1:] * spectra[:-1].conj()

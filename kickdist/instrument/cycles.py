@@ -1,4 +1,4 @@
-"""A sound laid out cycle by cycle along a pitch curve, where its harmonics are one slowly changing waveform."""
+"""A sound laid out cycle by cycle along a pitch curve, where its harmonics are one changing waveform."""
 
 from dataclasses import dataclass
 from functools import cached_property

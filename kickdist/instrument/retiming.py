@@ -110,12 +110,12 @@ def _check_pitched(patch: Patch) -> None:
     whole = replace(patch, saturation_db=None, limiter_db=None)
     if np.square(renderer.play(tones)).sum() <= LEAST_PITCHED * np.square(renderer.play(whole)).sum():
         raise KickdistError(
-            "This sound has no pitch to move: it is mostly noise, like a hat or a clap. Its length can be changed."
+            "This sound has no pitch to move: it is mostly noise, like a hat or a clap. Leave the note out."
         )
 
 
 def _settled_hz(patch: Patch) -> float:
-    """As a tuner hears it. The pitch curve tells which harmonic that is, and stands in where a tuner fails."""
+    """As a tuner hears it. The pitch curve tells which harmonic that is, and stands in if it fails."""
     tone, speed = patch.tone or patch.partials[0], 2 ** (patch.speed_semitones / 12)
     start = patch.sample.start_seconds if patch.sample else 0.0
     seconds = start + np.linspace(0.5, 1, 64) * (length_of(patch) * speed - start)

@@ -32,7 +32,7 @@ class Sample:
         return self.channels[:, :frames]
 
     def parts(self) -> tuple[Audio, Audio, Audio]:
-        """The pitched lows, the click and the noise. They are [channels, frames], and add up to the sample."""
+        """The pitched lows, the click and the noise. Each is [channels, frames], and they add up to it."""
         offset, lows, highs = self._bands(self.pitched_below_hz)
         click = highs * self._click_share()
         return offset + lows, click, highs - click
@@ -48,7 +48,7 @@ class Sample:
         return replace(self, channels=offset + lows + highs, pitched_below_hz=edge)
 
     def warped(self, start: float, factor: float, seconds: float, tone: Tone | None) -> Self:
-        """The same until `start`, and `factor` times as slow until `seconds`. `tone` is the one from before."""
+        """The same until `start`, and `factor` times as slow until `seconds`. `tone` is the old one."""
         frames = max(round(seconds * self.rate), 1)
         sources = warp(np.arange(frames, dtype=float), start * self.rate, 1 / factor)
         offset, lows, highs = self._bands(self.pitched_below_hz if tone else 0)

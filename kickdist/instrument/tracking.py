@@ -22,7 +22,7 @@ WOBBLE, SLOPE, RISE, LEVEL_WOBBLE = 0.75, 0.05, 2.0, 0.0025
 So a clean sound is followed closely, and a noisy one smoothly.
 """
 HOPELESS = 0.95
-"""A guess that leaves this share of the energy unpredicted is not worth refining, unless it is a bass note."""
+"""A guess that leaves this share of the energy unpredicted is not refined, unless it is a bass note."""
 BASS_HZ = 250.0
 SUBHARMONIC_GAIN = 0.7
 """Half or a third of the pitch is tried if it leaves at most this share of the error."""
