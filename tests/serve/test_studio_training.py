@@ -10,6 +10,7 @@ import sys
 import zipfile
 from contextlib import closing, contextmanager
 from http.client import HTTPResponse
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -205,6 +206,15 @@ def test_a_bad_zip_is_named_and_the_rest_is_used(shop):
     assert added["left_out"].startswith("Cannot open More/Cut.zip: it is damaged")
     assert shop.post(f"/v1/packs/{pack}/kinds").json()["kick"] == 5
     assert "Cut.zip" in shop.post(f"/v1/packs/{upload(shop, {'Cut.zip': b'PK'})}/kinds").json()["message"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_replaced_upload_is_not_held_open(shop):
+    pack = upload(shop, {"Good.zip": zipped(PACK), "Cut.zip": b"PK", "kick.wav": b"?"})
+    shop.post(f"/v1/packs/{pack}/kinds").raise_for_status()
+    upload(shop, {})
+    descriptors = Path("/proc/self/fd").glob("*")  # psutil leaves out files that are deleted
+    assert not [each for each in descriptors if pack in os.path.realpath(each)]
 
 
 @pytest.mark.parametrize("path", ["/v1/packs/{}/files?name=a", "/v1/library?name=a"])
