@@ -13,9 +13,9 @@ from sklearn.svm import SVC
 import kickdist
 from kickdist.audio.shaping import one_shot
 from kickdist.cli.console import new_app, run
+from kickdist.controls import CLASS
 from kickdist.data.corpus import load_corpus
 from kickdist.metrics.embedding import embed
-from kickdist.synth import CLASS
 
 
 def labelled(folder: Path) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ from kickdist.audio import Audio
 from kickdist.audio.shaping import one_shot
 from kickdist.cli.console import new_app, run
 from kickdist.data.corpus import load_corpus
-from kickdist.inference.latent.inversion_loss import InversionLoss
+from kickdist.inference.latent.inversion import InversionLoss
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.metrics.traits import TRAITS, traits

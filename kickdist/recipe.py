@@ -3,16 +3,15 @@
 import copy
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kickdist.config import Config
 from kickdist.synth import Synth
 
 if TYPE_CHECKING:
@@ -170,16 +169,3 @@ class Recipe(ABC):
 
     def calibrate(self, synth: Synth) -> None:  # noqa: B027 (most recipes have nothing to do)
         """Fit the buffers of the averaged `synth` to its weights, just before it is judged and saved."""
-
-
-@dataclass(frozen=True)
-class System:
-    """One entry in the registry. `synth` and `recipe` take an instance of `config` and the class names."""
-
-    config: type[Config]
-    presets: Mapping[str, Mapping[str, Mapping[str, Any]]]
-    """Preset name → size → settings that differ from the defaults, with nested or dotted keys."""
-    synth: Callable[[Any, Sequence[str]], Synth]
-    recipe: Callable[[Any, Sequence[str]], Recipe]
-    first_presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
-    """Those that have changed, as they are in settings of format 1."""

@@ -1,65 +1,16 @@
-"""What everything but the training loop needs from a system: seeds and controls in, audio out."""
+"""The part of a system that makes sound, as a torch module: seeds and controls in, audio out."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kickdist.audio import LENGTH
-from kickdist.data.drums import same_drum
-from kickdist.errors import KickdistError, a_few, ambiguous
-
-ControlValues = Mapping[str, float | str]
-CLASS = "class"
-"""The name of the menu by which a synth with classes is asked for one."""
-
-
-@dataclass(frozen=True)
-class Control:
-    """A menu if it has `choices`, else a knob from `low` to `high`. With no default, the seed decides."""
-
-    name: str
-    description: str
-    default: float | str | None = None
-    low: float = 0.0
-    high: float = 1.0
-    choices: tuple[str, ...] = ()
-    pad: str | None = None
-    """Two knobs that name the same pad are its x and y axes, in the order in which they are declared."""
-    label: str | None = None
-    """A word or two to show in place of the name."""
-    group: str | None = None
-    """A heading for controls that belong together."""
-
-    def parse(self, value: float | str) -> float | str:
-        """Check a value that a user gave, as text or as a number."""
-        if self.choices:
-            return self._choice(value)
-        try:
-            number = float(value.replace(",", ".") if isinstance(value, str) else value)
-        except (TypeError, ValueError):
-            number = math.nan
-        if not self.low <= number <= self.high:
-            raise KickdistError(
-                f"{self.name} must be a number from {self.low:g} to {self.high:g}, not {value!r}."
-            )
-        return number
-
-    def _choice(self, value: float | str) -> str:
-        """In any letter case, or by any name for the same drum."""
-        text = str(value)
-        if text in self.choices:
-            return text
-        alike = [each for each in self.choices if each.casefold() == text.casefold()]
-        alike = alike or same_drum(text, self.choices)
-        if alike[1:]:
-            raise ambiguous(self.name, text, alike)
-        if not alike:
-            raise KickdistError(f"{self.name} must be one of {a_few(self.choices, 24)}, not {value!r}.")
-        return alike[0]
+from kickdist.audio import LENGTH, Audio
+from kickdist.controls import Control, ControlValues
+from kickdist.instrument.patch import Patch
+from kickdist.player import Player
 
 
 class Synth(nn.Module, ABC):
@@ -79,6 +30,9 @@ class Synth(nn.Module, ABC):
     @property
     def device(self) -> torch.device:
         return next(self.parameters()).device
+
+    def player(self) -> Player:
+        return SynthPlayer(self)
 
     def inherited(self, weights: dict[str, Tensor], rows: Sequence[int]) -> dict[str, Tensor]:
         """Another's weights to start training from. Each class here is most like that one's in `rows`."""
@@ -109,6 +63,10 @@ class LatentSynth(Synth):
     def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         """As `render`, from any styles. The seeds decide only noise, and all other controls apply here."""
 
+    def patch(self, style: Tensor, seed: int, values: ControlValues) -> Patch | None:
+        """What `synthesise` plays for one style, or None if the synth does not play the instrument."""
+        return None
+
     def noise_seed(self, source: int, seed: int, amount: float) -> int:
         """For a variation of a sound whose noise came from `source`."""
         return seed if amount else source
@@ -123,3 +81,51 @@ class LatentSynth(Synth):
 
     def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         return self.synthesise(self.styles(seeds, controls), seeds, controls)
+
+
+class SynthPlayer(Player):
+    """Plays any synth, on the device that it is on."""
+
+    def __init__(self, synth: Synth) -> None:
+        self._synth = synth
+        self.controls, self.length, self.trimmed = synth.controls, synth.length, synth.trimmed
+        self.exact_batch = synth.exact_batch
+        self.layers = synth.layers if isinstance(synth, LatentSynth) else ()
+
+    @property
+    def synth(self) -> Synth:
+        return self._synth
+
+    @property
+    def _latent(self) -> LatentSynth:
+        assert isinstance(self._synth, LatentSynth)
+        return self._synth
+
+    @torch.inference_mode()
+    def render(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Audio:
+        return self._synth.render(seeds, controls).float().cpu().numpy()
+
+    @torch.inference_mode()
+    def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> np.ndarray:
+        return self._latent.styles(seeds, controls).float().cpu().numpy()
+
+    @torch.inference_mode()
+    def synthesise(
+        self, styles: np.ndarray, seeds: Sequence[int], controls: Sequence[ControlValues]
+    ) -> Audio:
+        sounds = self._latent.synthesise(torch.tensor(styles, device=self._synth.device), seeds, controls)
+        return sounds.float().cpu().numpy()
+
+    @torch.inference_mode()
+    def patch(self, style: np.ndarray, seed: int, values: ControlValues) -> Patch | None:
+        return self._latent.patch(torch.tensor(style, device=self._synth.device), seed, values)
+
+    def noise_seed(self, source: int, seed: int, amount: float) -> int:
+        return self._latent.noise_seed(source, seed, amount)
+
+    def drawn(self, seeds: Sequence[int]) -> list[str] | None:
+        classes = getattr(self._synth, "classes", None)
+        return classes.drawn(seeds) if hasattr(classes, "drawn") and classes and classes.names else None
+
+    def to(self, device: str) -> None:
+        self._synth.to(device)

@@ -8,7 +8,6 @@ import tempfile
 import threading
 import uuid
 from contextlib import suppress
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -63,7 +62,7 @@ class Library:
         model = load(file)
         with self._lock:
             name = self._free(name)
-            self._catalogue.add(replace(model, name=name), file)
+            self._catalogue.add(model.renamed(name), file)
         return name
 
     def add(self, file: Path, name: str) -> str:
@@ -80,7 +79,7 @@ class Library:
             write_file(
                 path.with_suffix(".json"), json.dumps({"format_version": FORMAT_VERSION, "name": name})
             )
-            self._catalogue.add(replace(model, name=name), path)
+            self._catalogue.add(model.renamed(name), path)
         return name
 
     def _free(self, name: str) -> str:

@@ -91,5 +91,5 @@ class Replica:
 
     def _unpack(self, ref: ModelRef) -> Model:
         model = ray.get(ref.stored)
-        model.synth.to(self._device)
+        model.player.to(self._device)
         return model

@@ -11,7 +11,8 @@ from kickdist.ddsp.features import CriticFeatures
 from kickdist.ddsp.fine_structure import BAND_STARTS
 from kickdist.ddsp.layout import STAGE_LIMITS_HZ, stage_weight
 from kickdist.ddsp.settings import FastSettings
-from kickdist.nn.layers import LEAK, Dense, Residual
+from kickdist.nn.layers import Dense, Residual
+from kickdist.nn.portable import LEAK
 
 GROUP = 4
 """Neighbours in a batch whose spread the critic sees. Fixed groups keep it the same on any ranks."""

@@ -10,8 +10,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from kickdist.audio import RATE
-from kickdist.ddsp.instrument import Patch, SparseRenderer, noise_table
+from kickdist.ddsp.instrument import SparseRenderer, noise_table
 from kickdist.ddsp.layout import AIR_BANDS, AIR_HOP, BAND_CENTRES_HZ, DECIMATION, Layout
+from kickdist.ddsp.patches import Patches
 from kickdist.ddsp.texture_meters import RingMeter, measure_grain
 from kickdist.instrument.noise import NOISE_CENTRES_HZ, band_gains
 from kickdist.nn.layers import ConstantBuffers
@@ -50,7 +51,7 @@ class DecimatedRenderer(ConstantBuffers):
         self.body = SparseRenderer(layout, np.arange(0, layout.span, DECIMATION))
         self.air = SparseRenderer(layout, np.arange(0, layout.span, AIR_HOP))
 
-    def forward(self, patch: Patch, noise_offset: int) -> DecimatedRender:
+    def forward(self, patch: Patches, noise_offset: int) -> DecimatedRender:
         start = noise_offset // DECIMATION
         noise = self.attack_noise[:, start * DECIMATION :][:, : self.attack.curve.shape[1]]
         body_noise = self.body_noise[:, start:][:, : self.body.curve.shape[1]]

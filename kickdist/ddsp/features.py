@@ -12,8 +12,7 @@ from kickdist.ddsp.bands import BandPowers
 from kickdist.ddsp.decimated import LOW_PASS, DecimatedRender
 from kickdist.ddsp.fine_structure import FineStructure, Tonality
 from kickdist.ddsp.layout import AIR_BANDS, AIR_HOP, BAND_CENTRES_HZ, DECIMATION, RING_BANDS, Layout
-from kickdist.ddsp.texture import EARLY
-from kickdist.instrument.noise import band_gains
+from kickdist.instrument.noise import EARLY, band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 BODY_RATE = RATE / DECIMATION

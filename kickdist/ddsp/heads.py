@@ -1,4 +1,4 @@
-"""Layers that turn hidden units into curves. Their form is what keeps decays smooth and glides clear.
+"""Portable layers that turn hidden units into curves. Their form keeps decays smooth and glides clear.
 
 A head takes `seconds`, the times of its curves' control points.
 """
@@ -7,15 +7,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import torch
-from torch import Tensor, nn
-from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.audio.shaping import fade
 from kickdist.ddsp.layout import Layout
 from kickdist.instrument.splines import Splines
-from kickdist.nn.layers import ConstantBuffers, Dense, row_by_row
+from kickdist.nn.portable import Array, Dense, Layer
 
 HEAD_GAIN = 0.3
 """Heads start close to their priors."""
@@ -27,10 +24,14 @@ PITCH_CEILING = {0.004: 10000.0, 0.02: 1350.0}
 """Seconds → Hz. Under it, a tone's second harmonic does not alias in the attack or in the body."""
 
 
-def bounded(x: Tensor, limit: float | Tensor) -> Tensor:
-    """`x` kept within ±`limit`, so gently that a gradient always leads back."""
-    limit = limit if isinstance(limit, Tensor) else x.new_full((), limit)
-    return x * limit / torch.hypot(x, limit)
+class Head(Layer):
+    def bounded(self, x: Array, limit: float | Array) -> Array:
+        """`x` kept within ±`limit`, so gently that a gradient always leads back."""
+        limit = self.xp.number(limit, x)
+        return x * limit / self.xp.hypot(x, limit)
+
+    def amplitude(self, logarithm: Array, most: float | None = None) -> Array:
+        return self.xp.exp(self.xp.clip(logarithm, SILENT, most))
 
 
 def _cosines(length: int, count: int) -> np.ndarray:
@@ -39,10 +40,10 @@ def _cosines(length: int, count: int) -> np.ndarray:
     return np.cos(np.pi * order * (np.arange(length) + 0.5) / length) / np.sqrt(1 + order)
 
 
-class CurveHead(ConstantBuffers):
+class CurveHead(Head):
     """[batch, count, points] of raw values that vary smoothly along a curve and from one to the next."""
 
-    basis: Tensor
+    basis: Array
 
     def __init__(self, width: int, count: int, points: int, detail: int) -> None:
         """`detail` is the number of ways in which the curves can differ from each other."""
@@ -50,33 +51,32 @@ class CurveHead(ConstantBuffers):
         self.shape = (-1, count, points)
         self.head = Dense(width, len(self.basis), HEAD_GAIN)
 
-    def forward(self, hidden: Tensor) -> Tensor:
-        product = torch.mm if self.training else row_by_row
-        return product(self.head(hidden), self.basis).view(self.shape)
+    def forward(self, hidden: Array) -> Array:
+        return self.xp.product(self, self.head(hidden), self.basis).reshape(self.shape)
 
 
-class Falls(ConstantBuffers):
+class Falls(Head):
     """[batch, count, points] of positive steps, within a factor of e^`reach` of `prior`."""
 
-    prior: Tensor
+    prior: Array
 
     def __init__(self, width: int, count: int, prior: np.ndarray, reach: float = 5, detail: int = 2) -> None:
         super().__init__(prior=prior)
         self.reach = reach
         self.speed = CurveHead(width, count, len(prior), detail)
 
-    def forward(self, hidden: Tensor) -> Tensor:
-        return bounded(self.speed(hidden), self.reach).exp() * self.prior
+    def forward(self, hidden: Array) -> Array:
+        return self.xp.exp(self.bounded(self.speed(hidden), self.reach)) * self.prior
 
 
 def _decay(seconds: np.ndarray, time_constant: float) -> np.ndarray:
     return np.diff(seconds, prepend=0) / time_constant
 
 
-class Gate(ConstantBuffers):
+class Gate(Head):
     """One level curve that starts at 1 and only falls: a decay, and a moment at which the sound ends."""
 
-    log_seconds: Tensor
+    log_seconds: Array
 
     def __init__(self, width: int, seconds: np.ndarray, *, decay_seconds: float, end_seconds: float) -> None:
         super().__init__(log_seconds=np.log(seconds / end_seconds + 1e-6))
@@ -85,18 +85,18 @@ class Gate(ConstantBuffers):
         self.falls = Falls(width, 1, _decay(seconds, decay_seconds) * released, reach=3)
         self.ending = Dense(width, 2, HEAD_GAIN)
 
-    def forward(self, hidden: Tensor) -> Tensor:
-        end, steepness = self.ending(hidden).split(1, dim=1)
-        end = bounded(end, 2.5)
-        closed = functional.softplus((self.log_seconds - end) * (4 + 20 * steepness.sigmoid()))
-        return (-self.falls(hidden)[:, 0].cumsum(-1) - closed).clamp(SILENT).exp()
+    def forward(self, hidden: Array) -> Array:
+        end, steepness = self.ending(hidden).T[..., None]
+        late = self.log_seconds - self.bounded(end, 2.5)
+        closed = self.xp.softplus(late * (4 + 20 * self.xp.sigmoid(steepness)))
+        return self.amplitude(-self.falls(hidden)[:, 0].cumsum(-1) - closed)
 
 
-class Levels(ConstantBuffers):
+class Levels(Head):
     """Level curves that are free for about `free_seconds` and can hardly do anything but fall after it."""
 
-    start: Tensor
-    freedom: Tensor
+    start: Array
+    freedom: Array
 
     def __init__(
         self,
@@ -123,18 +123,18 @@ class Levels(ConstantBuffers):
         self.shape = CurveHead(width, count, len(seconds), detail[1])
         self.falls = Falls(width, count, _decay(seconds, decay_seconds), detail=detail[2])
 
-    def forward(self, hidden: Tensor) -> Tensor:
+    def forward(self, hidden: Array) -> Array:
         free = self.start + self.offset(hidden) + self.shape(hidden) * self.freedom
-        early, late = free.tensor_split([self.free_points], 2)
-        free = torch.cat([early, early[..., -1:].expand_as(late)], 2)
-        return (free - self.falls(hidden).cumsum(-1)).clamp(SILENT, 6).exp()
+        early, late = free[..., : self.free_points], free[..., self.free_points :]
+        free = self.xp.concatenate([early, self.xp.broadcast_to(early[..., -1:], late.shape)], 2)
+        return self.amplitude(free - self.falls(hidden).cumsum(-1), most=6)
 
 
-class Tones(ConstantBuffers):
+class Tones(Head):
     """Sine tones, each of which glides down to a settled pitch."""
 
-    settled: Tensor
-    ceiling: Tensor
+    settled: Array
+    ceiling: Array
 
     def __init__(
         self,
@@ -169,12 +169,12 @@ class Tones(ConstantBuffers):
             falls_from=falls_from,
         )
 
-    def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(self, hidden: Array) -> tuple[Array, Array, Array]:
         """Pitch curves in Hz, level curves and starting phases."""
-        above = self.glide(hidden).flip(-1).cumsum(-1).flip(-1)
-        settled = self.settled + bounded(self.tuning(hidden)[..., None] / 2, self.tuning_range)
-        pitch = settled + bounded(above, (self.ceiling - settled).clamp(min=0.1))
-        return pitch.exp(), self.level(hidden), self.phase(hidden)
+        above = self.xp.flip(self.xp.flip(self.glide(hidden), (-1,)).cumsum(-1), (-1,))
+        settled = self.settled + self.bounded(self.tuning(hidden)[..., None] / 2, self.tuning_range)
+        pitch = settled + self.bounded(above, (self.ceiling - settled).clip(min=0.1))
+        return self.xp.exp(pitch), self.level(hidden), self.phase(hidden)
 
 
 def _attack_splines(layout: Layout, points: int, spacing: float, degree: int) -> np.ndarray:
@@ -184,11 +184,11 @@ def _attack_splines(layout: Layout, points: int, spacing: float, degree: int) ->
     return Splines(knots, degree)(samples) * layout.attack_window(samples)
 
 
-class Impulse(ConstantBuffers):
+class Impulse(Head):
     """A free waveform that can move from sample to sample only at its start, so its highs are one edge."""
 
-    splines: Tensor
-    fall: Tensor
+    splines: Array
+    fall: Array
 
     POINTS = 64
 
@@ -198,18 +198,18 @@ class Impulse(ConstantBuffers):
         self.waveform = Dense(width, self.POINTS)
         self.envelope = Dense(width, 2, HEAD_GAIN)
 
-    def forward(self, hidden: Tensor) -> Tensor:
+    def forward(self, hidden: Array) -> Array:
         # It is bounded and dies within milliseconds, or it would take over the body's first 46 ms.
-        level, speed = bounded(self.envelope(hidden), 4).split(1, dim=1)
-        fall = (1 + speed.exp()) * self.fall
-        points = bounded(self.waveform(hidden), 2) * (level - 3 - fall).clamp(SILENT).exp()
-        return (torch.mm if self.training else row_by_row)(points, self.splines)
+        level, speed = self.bounded(self.envelope(hidden), 4).T[..., None]
+        fall = (1 + self.xp.exp(speed)) * self.fall
+        points = self.bounded(self.waveform(hidden), 2) * self.amplitude(level - 3 - fall)
+        return self.xp.product(self, points, self.splines)
 
 
-class FineEnvelope(ConstantBuffers):
+class FineEnvelope(Head):
     """[batch, 2, attack] logarithms of gains, with a point about every millisecond: a clap's bursts."""
 
-    splines: Tensor
+    splines: Array
 
     POINTS = 56
 
@@ -221,31 +221,32 @@ class FineEnvelope(ConstantBuffers):
             Dense(width, self.POINTS, HEAD_GAIN / 2),
         )
 
-    def forward(self, hidden: Tensor) -> Tensor:
+    def forward(self, hidden: Array) -> Array:
         common, difference = self.common(hidden), self.difference(hidden)
-        points = bounded(torch.stack([common - difference, common + difference], 1), 3.5).flatten(0, 1)
-        return (torch.mm if self.training else row_by_row)(points, self.splines).unflatten(0, (-1, 2))
+        points = self.bounded(self.xp.stack([common - difference, common + difference], 1), 3.5)
+        return self.xp.product(self, points.reshape(-1, self.POINTS), self.splines).reshape(
+            len(hidden), 2, -1
+        )
 
 
-class Mutes(nn.Module):
+class Mutes(Head):
     """[batch, count, 1] gains that reach zero, which a level curve only ever comes near."""
 
     def __init__(self, width: int, count: int) -> None:
-        super().__init__()
         self.head = Dense(width, count, HEAD_GAIN / 3)
 
-    def forward(self, hidden: Tensor) -> Tensor:
+    def forward(self, hidden: Array) -> Array:
         opening = 0.8 + self.head(hidden)
-        gain = opening.clamp(0, 1).square()
+        gain = opening.clip(0, 1) ** 2
         # A muted voice still learns whether it is missed.
-        return (gain + MUTE_LEAK * (opening - opening.detach()) * (opening.abs() < 0.5))[..., None]
+        return (gain + MUTE_LEAK * (opening - self.xp.detach(opening)) * (abs(opening) < 0.5))[..., None]
 
 
-class Click(ConstantBuffers):
+class Click(Head):
     """A free waveform under a decay. Before training it starts at -30 dB and lasts about 3 ms."""
 
-    fall: Tensor
-    window: Tensor
+    fall: Array
+    window: Array
 
     def __init__(self, width: int, layout: Layout) -> None:
         samples = np.arange(layout.attack)
@@ -253,7 +254,7 @@ class Click(ConstantBuffers):
         self.waveform = Dense(width, layout.attack)
         self.envelope = Dense(width, 2, HEAD_GAIN)
 
-    def forward(self, hidden: Tensor) -> Tensor:
-        level, speed = bounded(self.envelope(hidden), 6).split(1, dim=1)
-        envelope = (level - 3.5 - speed.exp() * self.fall).clamp(SILENT).exp()
+    def forward(self, hidden: Array) -> Array:
+        level, speed = self.bounded(self.envelope(hidden), 6).T[..., None]
+        envelope = self.amplitude(level - 3.5 - self.xp.exp(speed) * self.fall)
         return self.waveform(hidden) * envelope * self.window

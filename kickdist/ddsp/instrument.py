@@ -1,14 +1,12 @@
-"""The differentiable drum synthesiser that the generator plays. It has no weights.
-
-    sound = gate * limit(saturate(tones + click + rumble) + air)
+"""The instrument with a gradient. It has no weights, and tests hold it to `kickdist.instrument.renderer`.
 
 Every part is a function of continuous time, so training can evaluate it at few moments
-(`DecimatedRenderer`) and generation at all of them (`Instrument`).
+(`DecimatedRenderer`), and the inversion of a sound at all of them (`Instrument`).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -17,39 +15,23 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.ddsp.banded import Banded
-from kickdist.ddsp.layout import AIR_BANDS, BLOCK, RING_BANDS, Layout
-from kickdist.ddsp.texture import PERIOD, TexturedNoise
-from kickdist.instrument.noise import NOISE_CENTRES_HZ, band_gains
+from kickdist.ddsp.layout import AIR_BANDS, BLOCK, Layout
+from kickdist.ddsp.patches import Patches
+from kickdist.instrument.noise import NOISE_CENTRES_HZ, NOISE_OFFSETS, plain_noise
 from kickdist.nn.layers import ConstantBuffers
 
-NOISE_OFFSETS = 32768
-"""Places in the noise table at which a sound may start."""
 STRETCHES = 4
-INAUDIBLE = 1e-4
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Texture:
-    """The settings that `model.texture` adds."""
-
-    envelope: Tensor  # [batch, 2, attack]: fine gain curves for the rumble and the air
-    ring: Tensor  # [batch, RING_BANDS]
-    grain: Tensor  # [batch, 2]: early and late
-    limiting: Tensor  # [batch, 1]: one over the limiter's threshold
-
-
-@dataclass(frozen=True)
-class Patch:
-    """The instrument's settings for a batch of sounds. Curves are given by their control points."""
-
-    pitch_hz: Tensor  # [batch, tones, points]: the fundamental, its second harmonic, then partials
-    level: Tensor  # [batch, tones, points]
-    phase: Tensor  # [batch, tones], in radians
-    gate: Tensor  # [batch, points]
-    drive: Tensor  # [batch, 1]
-    click: Tensor  # [batch, attack], a free waveform at 44.1 kHz
-    noise: Tensor  # [batch, bands, noise points]: the rumble's bands, then the air's
-    texture: Texture | None = None
+def on_host(settings: T) -> T:
+    """`Patches`, or a part of them, with NumPy arrays in place of tensors."""
+    parts: Any = settings
+    if isinstance(parts, Tensor):
+        return parts.detach().cpu().float().numpy()  # type: ignore[return-value]
+    if not is_dataclass(parts) or isinstance(parts, type):
+        return settings
+    return replace(parts, **{field.name: on_host(getattr(parts, field.name)) for field in fields(parts)})
 
 
 def _saturate(audio: Tensor, drive: Tensor) -> Tensor:
@@ -89,7 +71,7 @@ class SparseRenderer(ConstantBuffers):
         used = (np.flatnonzero(each.any(1)) for each in np.array_split(splines["noise_curve"], STRETCHES, 1))
         self.points = [slice(each[0], each[-1] + 1) for each in used]
 
-    def play(self, patch: Patch, excitation: Tensor, air: Tensor | float = 0.0) -> Tensor:
+    def play(self, patch: Patches, excitation: Tensor, air: Tensor | float = 0.0) -> Tensor:
         """[batch, moments]. `excitation` is saturated with the tones, and `air` is added afterwards."""
         tones = (patch.level @ self.curve) * torch.sin(patch.pitch_hz @ self.angle + patch.phase[..., None])
         mix = _saturate(tones.sum(1) + excitation, patch.drive) + air
@@ -105,45 +87,36 @@ class SparseRenderer(ConstantBuffers):
         return torch.cat(stretches, 1)
 
 
-@lru_cache(maxsize=2)
 def noise_table(span: int) -> np.ndarray:
     """[bands, NOISE_OFFSETS + span]: independent noise of unit power in each band."""
-    length = NOISE_OFFSETS + span
-    gains = band_gains(np.fft.rfftfreq(length, 1 / RATE), NOISE_CENTRES_HZ)
-    # RandomState's stream is frozen, so a stored model sounds the same under every NumPy.
-    phases = np.random.RandomState(0).uniform(0, 2 * np.pi, gains.shape)
-    noise = np.fft.irfft(gains * np.exp(1j * phases))
-    return noise / noise.std(1, keepdims=True)
+    return np.stack([plain_noise(band, NOISE_OFFSETS + span) for band in range(len(NOISE_CENTRES_HZ))])
 
 
 class Instrument(ConstantBuffers):
-    """Renders patches at 44.1 kHz: what `SparseRenderer` would give for every sample, but sooner."""
+    """What `SparseRenderer` would give for every sample, but sooner, and with the noise of a played patch."""
 
-    noise: Tensor
     closing_window: Tensor
 
     def __init__(self, layout: Layout) -> None:
         samples = np.arange(layout.span)
-        noise = noise_table(PERIOD - NOISE_OFFSETS if layout.texture else layout.span)
-        super().__init__(noise=noise, closing_window=layout.closing_window(samples))
-        self.layout, self.textured = layout, TexturedNoise(layout) if layout.texture else None
+        super().__init__(closing_window=layout.closing_window(samples))
+        self.layout = layout
         self.curve, self.angle, self.noise_curve = map(Banded, _splines(layout, samples).values())
-        self.outline = SparseRenderer(layout, samples[::BLOCK])
 
-    def forward(self, patch: Patch, noise_offsets: Sequence[int], partials: Sequence[int] = ()) -> Tensor:
+    def forward(self, patch: Patches, noise_offsets: Sequence[int], partials: Sequence[int] = ()) -> Tensor:
         """Sound by sound, so that the work stays in a CPU's cache. `partials` decide where noise rings."""
-        places = zip(noise_offsets, partials or noise_offsets, strict=True)
-        sounds = [self._sound(patch, row, *place) for row, place in enumerate(places)]
+        host, places = on_host(patch), enumerate(zip(noise_offsets, partials or noise_offsets, strict=True))
+        sounds = [self._sound(patch, host, row, place) for row, place in places]
         return (torch.stack(sounds) * self.closing_window)[:, : self.layout.length]
 
-    def _sound(self, patch: Patch, row: int, noise_offset: int, partials: int) -> Tensor:
-        texture, (blocks, noisy) = patch.texture, self._audible_blocks(patch, row)
-        noise = self._noise(noise_offset, noisy * BLOCK)
-        if texture and self.textured:
-            noise = noise.clone()
-            self.textured(noise[-RING_BANDS:], texture.ring[row], texture.grain[row], partials, noise_offset)
-        noise = noise.unflatten(1, (-1, BLOCK)).transpose(0, 1)
-        bands = self.noise_curve(patch.noise[row], noisy).mul_(noise)  # [blocks, bands, BLOCK]
+    def _sound(self, patch: Patches, host: Patches, row: int, places: tuple[int, int]) -> Tensor:
+        texture, ends = patch.texture, host.ends(row, self.layout)
+        blocks, noisy = (end // BLOCK for end in ends)
+        noise = np.concatenate(
+            [each.bands(ends[1]) for each in host.noises(row, self.layout, ends[1], *places)]
+        )
+        bands = patch.noise.new_tensor(noise).unflatten(1, (-1, BLOCK)).transpose(0, 1)
+        bands = self.noise_curve(patch.noise[row], noisy) * bands  # [blocks, bands, BLOCK]
         rumble, air = bands[:, :-AIR_BANDS].sum(1), bands[:, -AIR_BANDS:].sum(1)
         levels = self.curve(torch.cat([patch.level[row], patch.gate[row, None]]), blocks)
         angles = self.angle(patch.pitch_hz[row], blocks) + patch.phase[row, :, None]
@@ -155,19 +128,3 @@ class Instrument(ConstantBuffers):
         mix = _saturate((levels[:, :-1] * torch.sin(angles)).sum(1) + rumble + click, patch.drive[row]) + air
         sound = ((_limit(mix, texture.limiting[row]) if texture else mix) * levels[:, -1]).flatten()
         return functional.pad(sound, (0, self.layout.span - len(sound)))
-
-    def _noise(self, offset: int, samples: int) -> Tensor:
-        """The table is one period, so it can be read round its end."""
-        first = self.noise[:, offset : offset + samples]
-        return torch.cat([first, self._noise(0, rest)], 1) if (rest := samples - first.shape[1]) else first
-
-    @torch.no_grad()
-    def _audible_blocks(self, patch: Patch, row: int) -> list[int]:
-        """Of the sound, and of its noise. With a texture, what follows their ends is not rendered."""
-        if not patch.texture or patch.gate.is_meta:
-            return [self.layout.span // BLOCK] * 2
-        curve, attack = self.outline.curve, self.layout.attack // BLOCK
-        noise = patch.noise[row].norm(dim=0) @ self.outline.noise_curve
-        levels = torch.stack([patch.level[row].sum(0) @ curve + noise, noise]) * (patch.gate[row] @ curve)
-        peak = torch.maximum(levels[0, attack:].max(), levels.max() / 10).minimum(1 / patch.drive[row, 0])
-        return ((levels > INAUDIBLE * peak).cumsum(1).argmax(1) + 1).clamp(min=attack).tolist()

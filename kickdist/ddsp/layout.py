@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,7 @@ AIR_BANDS = 7
 """The top bands, which do not fit in the body. After the attack they are shaped noise."""
 RING_BANDS = 12
 """The top bands, from 475 Hz, whose noise can have a texture."""
+MOST_RING = 3.0
 
 STAGE_LIMITS_HZ = (200, 2000, RATE / 2)
 """The highest band centre that each stage of growth includes."""
@@ -57,11 +59,11 @@ class Layout:
     def stretch(self) -> float:
         return self.span / LENGTH
 
-    @property
+    @cached_property
     def tone_curve(self) -> Splines:
         return self._splines(37)
 
-    @property
+    @cached_property
     def noise_curve(self) -> Splines:
         return self._splines(17)
 
@@ -82,9 +84,13 @@ class Layout:
         """1 until 2.9 ms before the end of the attack, and 0 from there on."""
         return fade(samples, self.attack, 128)
 
+    @property
+    def closing(self) -> int:
+        """Samples over which a sound that is still ringing is ended: two periods of a low kick."""
+        return min(2048, self.length // 4)
+
     def closing_window(self, samples: np.ndarray) -> np.ndarray:
-        """Ends a sound that is still ringing, over two periods of a low kick."""
-        return fade(samples, self.length, min(2048, self.length // 4))
+        return fade(samples, self.length, self.closing)
 
 
 def stage_weight(index: int, stage: int, alpha: float) -> float:

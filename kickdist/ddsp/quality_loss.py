@@ -6,8 +6,9 @@ from torch import Tensor
 
 from kickdist.audio import RATE
 from kickdist.audio.shaping import fade
-from kickdist.ddsp.instrument import Patch, SparseRenderer
+from kickdist.ddsp.instrument import SparseRenderer
 from kickdist.ddsp.layout import AIR_BANDS, Layout
+from kickdist.ddsp.patches import Patches
 from kickdist.nn.layers import ConstantBuffers
 
 HOP = 128
@@ -25,7 +26,7 @@ class QualityLoss(ConstantBuffers):
         super().__init__(tail=1 - fade(samples, int(TAIL_SECONDS * RATE), int(TAIL_SECONDS * RATE)))
         self.renderer = SparseRenderer(layout, samples)
 
-    def forward(self, patch: Patch) -> Tensor:
+    def forward(self, patch: Patches) -> Tensor:
         """[batch]: like Q1, how much the level swells again; like Q4, how much is not the fundamental."""
         tones, gate = patch.level @ self.renderer.curve, patch.gate @ self.renderer.curve
         rumble = patch.noise[:, :-AIR_BANDS] @ self.renderer.noise_curve

@@ -1,6 +1,7 @@
 """One step of training: a relativistic GAN with R1 and R2 penalties, on the critic's features."""
 
 import logging
+from abc import abstractmethod
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
@@ -15,14 +16,14 @@ from kickdist.data.corpus import Corpus
 from kickdist.ddsp.critic import GROUP, Critic
 from kickdist.ddsp.decimated import DecimatedRenderer
 from kickdist.ddsp.features import CriticFeatures
-from kickdist.ddsp.guide import ToneGuide
-from kickdist.ddsp.instrument import NOISE_OFFSETS, Patch
-from kickdist.ddsp.layout import STAGE_LIMITS_HZ, STAGES
+from kickdist.ddsp.layout import STAGES
+from kickdist.ddsp.patches import Patches
 from kickdist.ddsp.quality_loss import QualityLoss
 from kickdist.ddsp.settings import FastConfig
 from kickdist.ddsp.synth import InstrumentSynth
 from kickdist.ddsp.variants import Variants
 from kickdist.ddsp.witness import MmdWitness
+from kickdist.instrument.noise import NOISE_OFFSETS
 from kickdist.recipe import Batch, Metrics, Recipe, Step
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,9 @@ class Pairs(NamedTuple):
     outlines: Tensor
 
 
-class FastRecipe(Recipe):
+class InstrumentRecipe(Recipe):
+    """What the systems that play the instrument share."""
+
     stages: Sequence[str] = STAGES
     batch_multiple = GROUP
     synth: InstrumentSynth
@@ -58,9 +61,6 @@ class FastRecipe(Recipe):
             CriticFeatures(layout, config.objective.fine_weight > 0),
             QualityLoss(layout),
         )
-        if synth.prior:
-            synth.prior.resize(self.features.levels)
-        self.guide = ToneGuide(layout, self.features) if synth.prior and self.features.fine else None
         self.critic = Critic(config.model, self.features, len(classes))
         self.witness = MmdWitness(len(self.features.hz["levels"]), len(classes))
         self.networks = {"generator": self.generator, "critic": nn.ModuleList([self.critic, self.witness])}
@@ -72,9 +72,8 @@ class FastRecipe(Recipe):
         if len(corpus) < FEW_SOUNDS:
             log.info("With so few sounds, expect close relatives of them rather than new kinds.")
         device = self.synth.device
-        for module in (self.renderer, self.features, self.quality_loss, self.guide):
-            if module:
-                module.to(device)
+        for module in (self.renderer, self.features, self.quality_loss):
+            module.to(device)
         self.real = Variants(corpus, self.config, self.features.size)
         self.synth.classes.count(corpus.labels)
         objective, fine = self.objective, self.objective.fine_weight
@@ -99,16 +98,6 @@ class FastRecipe(Recipe):
         self.centres, self.aims = (torch.tensor(each, device=device) for each in (centres, aims))
         some = self.real.take(np.linspace(0, self.real.count - 1, CALIBRATION_EXAMPLES).astype(int))
         self.witness.calibrate((some.features - centres[some.labels]) * scale)
-        hz = np.concatenate(list(self.features.hz.values()))[: self.features.levels]
-        self.first_stage = torch.tensor(np.searchsorted(STAGE_LIMITS_HZ, hz), device=device)
-        if (prior := self.synth.prior) and not prior.points.is_meta and not prior.points.any():
-            prior.fit(self._spread_examples(*prior.points.shape[:2]), self.scale[: self.features.levels])
-
-    def _spread_examples(self, classes: int, count: int) -> Tensor:
-        """[classes, count, levels], evenly spaced through each class's variants."""
-        rows = np.concatenate([self.real.spread(label, count) for label in range(classes)])
-        levels = self.real.take(rows).features[:, : self.features.levels]
-        return torch.tensor(levels, device=self.synth.device).unflatten(0, (classes, count))
 
     def step(self, step: Step) -> None:
         # Rendering is most of the cost, so the critic learns from the pairs that the generator just saw.
@@ -131,13 +120,8 @@ class FastRecipe(Recipe):
             # Q describes kicks, so it counts for a class as far as the class's sounds are like them.
             metrics = {"quality_loss": (self.quality_loss(patch) * batch.tensor(examples.kick_like)).mean()}
             loss = self.objective.quality_weight * metrics["quality_loss"]
-            if self.synth.prior:
-                gaps = (fake - real)[:, : self.features.levels].abs()
-                metrics["outline_loss"] = (gaps * (self.first_stage <= step.stage)).mean()
-                loss = loss + self.objective.outline_weight * metrics["outline_loss"]
-            if self.guide:
-                metrics["guide_loss"] = self.guide(patch, measured).mean()
-                loss = loss + self.objective.guide_weight * metrics["guide_loss"]
+            for name, (weight, value) in self._guidance(step, patch, measured, fake - real).items():
+                metrics[name], loss = value, loss + weight * value
             fake, real = (each + FEATURE_NOISE * batch.normal(self.features.size) for each in (fake, real))
             if self._has_witness(step):
                 loss = loss - self.objective.variety_weight * self.witness(fake, labels).mean()
@@ -148,14 +132,17 @@ class FastRecipe(Recipe):
         return loss + functional.softplus(real_scores - fake_scores).mean(), metrics
 
     def _outlines(self, real: Tensor, labels: Tensor, batch: Batch) -> Tensor:
-        """[batch, outline size], which is 0 without a prior."""
-        if not (prior := self.synth.prior):
-            return real[:, :0]
-        return prior.outlines(real[:, : self.features.levels], labels, batch.normal(prior.size))
+        """[batch, outline size]: what both networks are told of a real sound."""
+        return real[:, :0]
 
-    def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patch:
-        latents = torch.cat([batch.normal(self.config.model.latent_size), outlines], 1)
-        return self.generator(latents, labels, step.stage, step.alpha)
+    def _guidance(
+        self, step: Step, patch: Patches, measured: Tensor, gaps: Tensor
+    ) -> dict[str, tuple[float, Tensor]]:
+        """Further losses with their weights, which tie a generated sound to the real one that it outlines."""
+        return {}
+
+    @abstractmethod
+    def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patches: ...
 
     def _critic_loss(self, step: Step, seen: deque[Pairs], batch: Batch) -> tuple[Tensor, Metrics]:
         real, fake, labels, outlines = seen.popleft()

@@ -1,8 +1,8 @@
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from kickdist.config import Settings
+from kickdist.config.gan import GanConfig
 from kickdist.ddsp.layout import Layout
-from kickdist.nn.gan import GanConfig
 
 
 class FastSettings(Settings):

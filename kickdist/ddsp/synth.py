@@ -1,24 +1,22 @@
 """Seeds in, the instrument's audio out."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kickdist.ddsp.instrument import NOISE_OFFSETS, Instrument, Patch
-from kickdist.ddsp.layout import AIR_BANDS, LAYERS, STAGES, Layout
-from kickdist.ddsp.prior import OutlinePrior
-from kickdist.nn.steering import Classes, noise_amounts
-from kickdist.synth import ControlValues, LatentSynth
-
-NOISY_LAYERS = LAYERS[1:]
-"""Those of the rumble and of the air."""
-NOISE_STRIDE = 20251
-"""Between the noise of neighbouring seeds. Near the golden section of the table, so they spread evenly."""
-HIT_STRIDE = 7919
-SAME_DRUM = 0.15
-"""The largest amount at which a variation counts as another hit on its source."""
+from kickdist.controls import ControlValues
+from kickdist.ddsp.instrument import Instrument, on_host
+from kickdist.ddsp.layout import LAYERS, STAGES, Layout
+from kickdist.ddsp.patches import Patches, noise_gains, noise_places, noise_seed
+from kickdist.instrument.patch import Patch
+from kickdist.instrument.renderer import play
+from kickdist.nn.steering import Classes
+from kickdist.synth import LatentSynth
 
 
 class InstrumentSynth(LatentSynth):
@@ -30,28 +28,32 @@ class InstrumentSynth(LatentSynth):
 
     def __init__(self, classes: Sequence[str], layout: Layout, latent_size: int) -> None:
         super().__init__()
-        self.layout, self.length = layout, layout.length
-        self.trimmed = layout.texture
-        self.classes, self.instrument = Classes(classes, latent_size), Instrument(layout)
+        self.layout, self.length, self.trimmed = layout, layout.length, layout.texture
+        self.classes = Classes(classes, latent_size)
 
-    @property
-    def prior(self) -> OutlinePrior | None:
-        return getattr(self.generator, "prior", None)
+    @abstractmethod
+    def patches(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Patches: ...
+
+    @cached_property
+    def instrument(self) -> Instrument:
+        """Its tables are large, and only a gradient needs them."""
+        return Instrument(self.layout)
+
+    def patch(self, style: Tensor, seed: int, values: ControlValues) -> Patch:
+        return on_host(self.patches(style[None], [seed], [values])).patch(0, self.layout, seed, values)
 
     def noise_seed(self, source: int, seed: int, amount: float) -> int:
-        """The low bits decide the partials, which another hit on the same drum keeps."""
-        if not (self.layout.texture and 0 < amount <= SAME_DRUM):
-            return super().noise_seed(source, seed, amount)
-        return source % NOISE_OFFSETS + (seed % (2**32 // NOISE_OFFSETS - 1) + 1) * NOISE_OFFSETS
+        return noise_seed(self.layout, source, seed, amount)
 
-    def play(self, patch: Patch, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        amounts = noise_amounts(NOISY_LAYERS, controls)
-        if (amounts != 1).any():
-            bands = [patch.noise.shape[1] - AIR_BANDS, AIR_BANDS]
-            gains = torch.as_tensor(amounts.repeat(bands, axis=1), device=self.device)
-            patch = replace(patch, noise=patch.noise * gains[..., None])
-        offsets = [seed * NOISE_STRIDE % NOISE_OFFSETS for seed in seeds]
-        if not self.layout.texture:
-            return self.instrument(patch, offsets)
-        hits = [(seed + seed // NOISE_OFFSETS * HIT_STRIDE) * NOISE_STRIDE % NOISE_OFFSETS for seed in seeds]
-        return self.instrument(patch, hits, partials=offsets)
+    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        return self.play(self.patches(styles, seeds, controls), seeds, controls)
+
+    def play(self, patch: Patches, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+        """With the one NumPy renderer, unless the sounds need a gradient."""
+        if not patch.level.requires_grad:
+            host, rows = on_host(patch), enumerate(zip(seeds, controls, strict=True))
+            sounds = np.stack([play(host.patch(row, self.layout, *each)) for row, each in rows])
+            return torch.as_tensor(sounds, device=self.device)
+        patch = replace(patch, noise=patch.noise * patch.noise.new_tensor(noise_gains(list(controls))))
+        offsets, partials = zip(*(noise_places(self.layout, seed) for seed in seeds), strict=True)
+        return self.instrument.to(self.device)(patch, offsets, partials)

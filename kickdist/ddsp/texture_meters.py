@@ -10,9 +10,8 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.audio.shaping import fade
-from kickdist.ddsp.layout import AIR_HOP, RING_BANDS, Layout
-from kickdist.ddsp.texture import EARLY, MOST_RING, TABLE_OFFSETS, RingingNoise
-from kickdist.instrument.noise import NOISE_CENTRES_HZ, band_gains
+from kickdist.ddsp.layout import AIR_HOP, MOST_RING, RING_BANDS, Layout
+from kickdist.instrument.noise import EARLY, FIRST_TEXTURED, NOISE_CENTRES_HZ, NOISE_OFFSETS, Ring, band_gains
 from kickdist.nn.layers import ConstantBuffers
 
 PEAK_STRESS = 1.5
@@ -73,23 +72,28 @@ class RingMeter(ConstantBuffers):
     @cached_property
     def _references(self) -> tuple[np.ndarray, np.ndarray]:
         """Our own noise's peakiness [bands, rings, decays] and duration [bands, decays]."""
-        noise = RingingNoise()
         decays = np.exp(-np.minimum(np.arange(self.SAMPLES) / RATE / self.DECAY_SECONDS[:, None], 20))
         envelopes = torch.tensor(decays, dtype=torch.float32)
         measured = np.array(
             [
                 [
-                    self._measure(
-                        noise(torch.full((RING_BANDS,), ring), offset, offset, self.SAMPLES).sum(0)
-                        * envelopes
-                    )
-                    for offset in range(0, TABLE_OFFSETS, TABLE_OFFSETS // 8)
+                    self._measure(self._noise(ring, offset) * envelopes)
+                    for offset in range(0, NOISE_OFFSETS, NOISE_OFFSETS // 8)
                 ]
                 for ring in self.RINGS
             ]
         )
         peakiness, duration = measured.mean(1).transpose(1, 3, 0, 2)
         return np.maximum.accumulate(peakiness, 1), np.maximum.accumulate(duration.mean(1), 1)
+
+    def _noise(self, depth: float, offset: int) -> Tensor:
+        ring, bands = (
+            Ring(np.array([depth]), offset, self.SAMPLES),
+            range(FIRST_TEXTURED, len(NOISE_CENTRES_HZ)),
+        )
+        return torch.tensor(
+            sum(ring.play(0, band, offset, self.SAMPLES) for band in bands), dtype=torch.float32
+        )
 
 
 def measure_grain(air_power: Tensor, layout: Layout) -> Tensor:

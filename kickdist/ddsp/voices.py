@@ -1,12 +1,10 @@
-"""From a hidden vector for each stage to a patch for the instrument."""
+"""From a hidden vector for each stage to patches for the instrument."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor, nn
 
 from kickdist.ddsp.heads import (
     HEAD_GAIN,
@@ -14,36 +12,29 @@ from kickdist.ddsp.heads import (
     CurveHead,
     FineEnvelope,
     Gate,
+    Head,
     Impulse,
     Levels,
     Mutes,
     Tones,
-    bounded,
 )
-from kickdist.ddsp.instrument import Patch, Texture
-from kickdist.ddsp.layout import AIR_BANDS, RING_BANDS, Layout, stage_weight
+from kickdist.ddsp.layout import AIR_BANDS, MOST_RING, RING_BANDS, Layout, stage_weight
+from kickdist.ddsp.patches import Patches, Texture
 from kickdist.ddsp.settings import FastSettings
-from kickdist.ddsp.texture import MOST_RING
 from kickdist.instrument.noise import NOISE_CENTRES_HZ
-from kickdist.nn.layers import Dense
+from kickdist.nn.portable import Array, Dense
 
 SWELL_SECONDS = 0.085
 """A voice that may grow after this learns to come in late, like a second hit."""
 
 
-def learning_from(first: int, stage: int) -> torch.set_grad_enabled:
-    """A block that gets no gradient before stage `first`, not even zeros.
-
-    Adam would count those as steps taken, and then start with a jolt.
-    """
-    return torch.set_grad_enabled(torch.is_grad_enabled() and stage >= first)
-
-
-class Voices(nn.Module):
+class Voices(Head):
     """A new stage leaves the earlier voices as they are, so at α = 0 it sounds like the one before."""
 
+    reach: Array
+
     def __init__(self, settings: FastSettings, layout: Layout) -> None:
-        super().__init__()
+        super().__init__(reach=np.linspace(0.1, 1, AIR_BANDS)[:, None])
         width = settings.width
         tone, noise = layout.tone_curve.peaks(), layout.noise_curve.peaks()
         form: dict[str, Any] = {"falls_from": SWELL_SECONDS} if layout.texture else {}
@@ -67,41 +58,39 @@ class Voices(nn.Module):
         self.air = CurveHead(width, AIR_BANDS, len(noise), detail=3)
         self.texture = TextureVoices(settings, layout) if layout.texture else None
 
-    def forward(self, hidden: Sequence[Tensor], stage: int, alpha: float) -> Patch:
+    def forward(self, hidden: Sequence[Array], stage: int, alpha: float) -> Patches:
         sub, body, attack = hidden
         pitch_hz, level, phase = self.fundamental(sub)
 
-        with learning_from(1, stage):
+        with self.xp.learning(stage >= 1):
             partial_hz, partial_level, partial_phase = self.partials(body)
-            harmonic_level = level * torch.tanh(self.harmonic(body)) / 2
+            harmonic_level = level * self.xp.tanh(self.harmonic(body)) / 2
             harmonic_phase = 2 * phase + self.harmonic_phase(body)
-            drive = bounded(self.drive(body), 2)
+            drive = self.bounded(self.drive(body), 2)
             noise = self.noise(body)
 
-        with learning_from(2, stage):
+        with self.xp.learning(stage >= 2):
             click = self.click(attack)
             # The air carries on from the body's noise, so that the spectrum has no seam between them.
-            reach = torch.linspace(0.1, 1, AIR_BANDS, device=noise.device)[:, None]
-            air = noise[:, -AIR_BANDS:] * bounded(self.air(attack) * reach, 8).exp()
+            air = noise[:, -AIR_BANDS:] * self.xp.exp(self.bounded(self.air(attack) * self.reach, 8))
 
         body_weight, attack_weight = (stage_weight(index, stage, alpha) for index in (1, 2))
-        patch = Patch(
-            pitch_hz=torch.cat([pitch_hz, 2 * pitch_hz, partial_hz], 1),
-            level=torch.cat([level, harmonic_level * body_weight, partial_level * body_weight], 1),
-            phase=torch.cat([phase, harmonic_phase, partial_phase], 1),
+        patch = Patches(
+            pitch_hz=self.xp.concatenate([pitch_hz, 2 * pitch_hz, partial_hz], 1),
+            level=self.xp.concatenate([level, harmonic_level * body_weight, partial_level * body_weight], 1),
+            phase=self.xp.concatenate([phase, harmonic_phase, partial_phase], 1),
             gate=self.gate(sub),
-            drive=0.5 * (drive * body_weight).exp(),
+            drive=0.5 * self.xp.exp(drive * body_weight),
             click=click * attack_weight,
-            noise=torch.cat([noise[:, :-AIR_BANDS] * body_weight, air * attack_weight], 1),
+            noise=self.xp.concatenate([noise[:, :-AIR_BANDS] * body_weight, air * attack_weight], 1),
         )
         return self.texture(patch, hidden, stage, alpha) if self.texture else patch
 
 
-class TextureVoices(nn.Module):
+class TextureVoices(Head):
     """Adds a texture to a patch, and mutes the voices that a sound does without."""
 
     def __init__(self, settings: FastSettings, layout: Layout) -> None:
-        super().__init__()
         width = settings.width
         # Body
         self.limiting = Dense(width, 1, HEAD_GAIN)
@@ -111,27 +100,26 @@ class TextureVoices(nn.Module):
         self.envelope = FineEnvelope(width, layout)
         self.ring, self.grain = Dense(width, RING_BANDS, 2 * HEAD_GAIN), Dense(width, 2, HEAD_GAIN)
 
-    def forward(self, patch: Patch, hidden: Sequence[Tensor], stage: int, alpha: float) -> Patch:
+    def forward(self, patch: Patches, hidden: Sequence[Array], stage: int, alpha: float) -> Patches:
         _, body, attack = hidden
         body_weight, attack_weight = (stage_weight(index, stage, alpha) for index in (1, 2))
-        with learning_from(1, stage):
-            limiting = 0.7 * bounded(self.limiting(body), 2).exp() * body_weight
+        with self.xp.learning(stage >= 1):
+            limiting = 0.7 * self.xp.exp(self.bounded(self.limiting(body), 2)) * body_weight
             mutes = 1 + (self.mutes(body) - 1) * body_weight
-        with learning_from(2, stage):
-            air_mute, click_mute = self.top_mutes(attack).split(1, dim=1)
-            envelope = (self.envelope(attack) * attack_weight).exp()
-            ring = MOST_RING * _unit(self.ring(attack)) * attack_weight
-            grain = _unit(self.grain(attack)) * attack_weight
-        rumble, air = patch.noise.tensor_split([-AIR_BANDS], 1)
+        with self.xp.learning(stage >= 2):
+            air_mute, click_mute = self.top_mutes(attack).swapaxes(0, 1)
+            envelope = self.xp.exp(self.envelope(attack) * attack_weight)
+            ring = MOST_RING * self._unit(self.ring(attack)) * attack_weight
+            grain = self._unit(self.grain(attack)) * attack_weight
+        rumble, air = patch.noise[:, :-AIR_BANDS], patch.noise[:, -AIR_BANDS:]
         return replace(
             patch,
-            level=torch.cat([patch.level[:, :1], patch.level[:, 1:] * mutes[:, :-1]], 1),
-            click=patch.click * click_mute[:, 0],
-            noise=torch.cat([rumble * mutes[:, -1:], air * air_mute], 1),
+            level=self.xp.concatenate([patch.level[:, :1], patch.level[:, 1:] * mutes[:, :-1]], 1),
+            click=patch.click * click_mute,
+            noise=self.xp.concatenate([rumble * mutes[:, -1:], air * air_mute[:, None]], 1),
             texture=Texture(envelope, ring, grain, limiting * patch.drive),
         )
 
-
-def _unit(x: Tensor) -> Tensor:
-    """From 0 to 1, and near 0.1 before training."""
-    return torch.sigmoid(2 * x - 2)
+    def _unit(self, x: Array) -> Array:
+        """From 0 to 1, and near 0.1 before training."""
+        return self.xp.sigmoid(2 * x - 2)

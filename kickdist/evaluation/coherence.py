@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kickdist.controls import Control
 from kickdist.data.corpus import load_corpus
 from kickdist.errors import KickdistError
 from kickdist.evaluation.evaluate import MAX_SOUNDS, warn_if_few
@@ -15,7 +16,6 @@ from kickdist.inference.model import Model
 from kickdist.inference.request import MAX_SEED, check_integer
 from kickdist.metrics.comparison import Row
 from kickdist.metrics.timbre import FEATURES, timbre
-from kickdist.synth import Control
 
 log = logging.getLogger(__name__)
 

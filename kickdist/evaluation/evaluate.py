@@ -11,6 +11,7 @@ from kickdist.audio import LENGTH, RATE, Audio, length_of
 from kickdist.audio.finding import find_audio
 from kickdist.audio.reading import read
 from kickdist.audio.shaping import one_shot
+from kickdist.controls import CLASS
 from kickdist.data.corpus import Corpus, load_corpus
 from kickdist.errors import KickdistError
 from kickdist.inference.loading import is_audio_folder, load
@@ -19,7 +20,6 @@ from kickdist.inference.request import MAX_SEED, check_integer
 from kickdist.metrics.comparison import Row, compare
 from kickdist.metrics.distances import MIN_SET_SIZE
 from kickdist.metrics.vggish import load_vggish
-from kickdist.synth import CLASS
 
 log = logging.getLogger(__name__)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from kickdist.audio import RATE, Audio
+from kickdist.controls import CLASS
 from kickdist.data.drums import DRUMS, drum_of
 from kickdist.data.variants import vary
 from kickdist.errors import KickdistError
@@ -17,7 +18,6 @@ from kickdist.inference.request import MAX_SEED, Request, check_integer
 from kickdist.inference.selection import Sound
 from kickdist.instrument.finishing import at_rate, finish, trim
 from kickdist.metrics.traits import TRAITS, traits
-from kickdist.synth import CLASS
 
 log = logging.getLogger(__name__)
 
@@ -180,7 +180,7 @@ def _robin(model: Model, first: Sound, number: int) -> Sound:
         step = (-1) ** number * ((number + 1) // 2)
         audio = vary(first.audio, len(first.audio), step * ROBIN_SEMITONES, {SOFT_HZ: step * ROBIN_DB})
         return replace(first, audio=finish(audio))
-    own = {each.name for each in model.synth.controls}  # the point holds the faders already
+    own = {each.name for each in model.player.controls}  # the point holds the faders already
     controls = {name: value for name, value in request.controls.items() if name in own}
     source, note = model.locate(request, first.candidate), None if first.missed_note else request.note
     again = model.request(seed, note=note, controls=controls, source=source, amount=HUMAN_AMOUNT)

@@ -38,7 +38,7 @@ def export(
 ) -> Iterator[Path]:
     """The sounds of `first.series(n)`, named by the pattern `names`, or else by `name` and their seeds."""
     first.series(n)
-    samples = model.length * first.rate / RATE * (TRIMMED_SHARE if model.synth.trimmed else 1)
+    samples = model.length * first.rate / RATE * (TRIMMED_SHARE if model.player.trimmed else 1)
     _require_room(folder, n, samples * bits / 8)
     if names is None:
         return export_named(

@@ -3,16 +3,10 @@
 # os.path answers where Path raises for a locked folder, and makes a path absolute without following links.
 # ruff: noqa: PTH100, PTH112
 
-import math
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import torch
 from pydantic import ValidationError
-from torch.overrides import TorchFunctionMode
 
 from kickdist.config import Config
 from kickdist.config.toml import flatten
@@ -24,32 +18,23 @@ from kickdist.inference.latent.controls import LatentControls
 from kickdist.inference.model import Model
 from kickdist.models.modelfile import BEST_MODEL, SUFFIX, ModelFile, damaged, read_model
 from kickdist.models.registry import system_of
-from kickdist.recipe import System
-from kickdist.synth import LatentSynth, Synth
+from kickdist.player import Player
+from kickdist.system import System
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
 NETWORK_SETTINGS = ("model.", "style.", "waveform.")
 LARGEST_UNSTORED = 2**16
 """A size that no stored tensor reflects, such as a rate or the critic's width, is at most this."""
-SPARE_NUMBERS, SPARE_TENSORS = 2**22, 256
-"""For what a synth builds and does not store."""
 
 
 def load(model: str | os.PathLike[str] = "kick") -> Model:
     """Load a bundled model by name, a model file, or the best model of a run or search folder."""
     path = find_model(model)
-    file = read_model(path)
+    file = read_model(path, "np")
     system, config = _system_and_config(path, file)
-    with _building(path, file):
-        synth = system.synth(config, file.classes)
-    try:
-        synth.load_state_dict(file.weights)
-    except RuntimeError as error:
-        raise damaged(path, f"its weights do not fit the {config.preset} network it describes") from error
-    synth.stage, synth.alpha = file.stage, file.alpha
+    player = _player(path, file, system, config)
     name = Path(os.path.abspath(path)).parent.name if path.name == BEST_MODEL else path.stem
-    synth.eval().requires_grad_(False)
-    return Model(name, file.checksum, synth, config, file.facts, file.classes, _latent(path, file, synth))
+    return Model(name, file.checksum, player, config, file.facts, file.classes, _latent(path, file, player))
 
 
 def bundled_models() -> dict[str, Path]:
@@ -85,45 +70,28 @@ def find_model(model: str | os.PathLike[str]) -> Path:
     return path
 
 
-class _Budget(TorchFunctionMode):
-    """Stops a network from being built once it has asked for far more than its file holds."""
-
-    def __init__(self, file: ModelFile, refusal: KickdistError) -> None:
-        super().__init__()
-        stored = [*file.weights.values(), *(file.latent.tensors.values() if file.latent else ())]
-        self.numbers = 2 * sum(each.numel() for each in stored) + SPARE_NUMBERS
-        self.tensors, self.refusal = 2 * len(stored) + SPARE_TENSORS, refusal
-
-    def __torch_function__(
-        self, function: Callable[..., Any], _types: object, args: Any = (), kwargs: Any = None
-    ) -> Any:
-        if function in (torch.randn, torch.rand, torch.empty, torch.zeros, torch.ones):
-            self.numbers -= math.prod(args[0] if args and isinstance(args[0], Sequence) else args)
-            self.tensors -= 1
-            if min(self.numbers, self.tensors) < 0:
-                raise self.refusal
-        return function(*args, **(kwargs or {}))
-
-
-@contextmanager
-def _building(path: Path, file: ModelFile) -> Iterator[None]:
+def _player(path: Path, file: ModelFile, system: System, config: Config) -> Player:
     """A config can claim any size, so it is held to the tensors that came with it."""
-    refusal = damaged(path, "its settings describe a far larger network than its weights")
     longest = max((max(each.shape, default=1) for each in file.weights.values()), default=1)
     for key, value in flatten(file.config).items():
         counts = [each for each in (value if isinstance(value, list) else [value]) if isinstance(each, int)]
         if key.startswith(NETWORK_SETTINGS) and max(counts, default=0) > max(longest, LARGEST_UNSTORED):
             raise damaged(path, f"its setting {key} = {value} does not fit its weights")
-    with torch.random.fork_rng(devices=[]), _Budget(file, refusal):  # a new network draws its weights
-        yield
+    try:
+        if system.player:
+            return system.player(config, file.classes, file.weights, file.stage, file.alpha)
+        from kickdist.inference.building import build_synth  # which needs torch
+
+        return build_synth(path, file, system, config).player()
+    except (KeyError, ValueError, RuntimeError) as error:
+        raise damaged(path, f"its weights do not fit the {config.preset} network it describes") from error
 
 
-def _latent(path: Path, file: ModelFile, synth: Synth) -> LatentControls | None:
-    if file.latent is None or not isinstance(synth, LatentSynth):
+def _latent(path: Path, file: ModelFile, player: Player) -> LatentControls | None:
+    if file.latent is None or not player.layers:
         return None
     try:
-        with _building(path, file):
-            return LatentControls.restore(synth, *file.latent)
+        return LatentControls.restore(player, *file.latent)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         raise damaged(path, "its latent controls do not fit its network") from error
 

@@ -1,19 +1,21 @@
 """A trained model, ready to make sounds."""
 
+import copy
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, islice, repeat
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import torch
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.shaping import fit_length, one_shot
 from kickdist.config import Config
+from kickdist.controls import CLASS, Control, ControlValues, with_distinct_labels
 from kickdist.data.drums import DRUMS, HATS, drum_of, same_drum
 from kickdist.errors import KickdistError, ambiguous, known, quoted, unknown
 from kickdist.inference import NEWEST_KIT
@@ -23,8 +25,10 @@ from kickdist.inference.request import Request, check_integer
 from kickdist.inference.selection import Sound, select
 from kickdist.inference.sources import as_sound, is_same, tagged_origin, warn_of_losses
 from kickdist.instrument.finishing import trim
-from kickdist.nn.steering import Classes
-from kickdist.synth import CLASS, Control, ControlValues, LatentSynth, Synth
+from kickdist.player import Player, player_of
+
+if TYPE_CHECKING:
+    from kickdist.synth import Synth
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +43,10 @@ MOST_RIVALS = 2**14
 """Seeds that are tried for candidates of one class."""
 
 
-@dataclass(frozen=True, eq=False)
+_NOT_GIVEN: Any = object()
+
+
+@dataclass(frozen=True, eq=False, init=False)
 class Model:
     """What `kickdist.load` gives. Most callers need only `generate`, `vary`, `reshape` and `morph`.
 
@@ -50,12 +57,45 @@ class Model:
     name: str
     checksum: str
     """SHA-256 of the weights."""
-    synth: Synth = field(repr=False)
+    synth: "Synth" = field(repr=False)
+    """The torch module. A `fast` model makes its sounds without it, and builds it on first use."""
     config: Config = field(repr=False)
     facts: Mapping[str, Any] = field(repr=False)
     """What training knew about the model, such as its step and scores."""
     classes: tuple[str, ...] = field(default=(), repr=False)
     latent: LatentControls | None = field(default=None, repr=False)
+
+    def __init__(
+        self,
+        name: str,
+        checksum: str,
+        synth: "Synth | Player",
+        config: Config,
+        facts: Mapping[str, Any],
+        classes: tuple[str, ...] = (),
+        latent: LatentControls | None = None,
+        *,
+        tools: LatentControls | None = _NOT_GIVEN,
+    ) -> None:
+        """`tools` is the name that release 0.1 had for `latent`."""
+        latent = latent if tools is _NOT_GIVEN else tools
+        vars(self).update(name=name, checksum=checksum, config=config, facts=facts, classes=classes)
+        vars(self).update(latent=latent, _player=player_of(synth))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            if name != "synth":
+                raise AttributeError(f"'Model' object has no attribute {name!r}")
+            return self.player.synth
+
+    def renamed(self, name: str) -> Self:
+        vars(twin := copy.copy(self)).update(name=name)
+        return twin
+
+    @property
+    def player(self) -> Player:
+        return vars(self)["_player"]
 
     @property
     def tools(self) -> LatentControls | None:
@@ -64,7 +104,7 @@ class Model:
     @property
     def length(self) -> int:
         """Samples in each sound, at 44.1 kHz."""
-        return self.synth.length
+        return self.player.length
 
     @property
     def seconds(self) -> float:
@@ -73,7 +113,7 @@ class Model:
     @property
     def class_choices(self) -> tuple[str, ...]:
         """The classes that can be asked for. Some systems train on all their classes as one."""
-        return class_names(self.synth)
+        return class_names(self.player)
 
     @property
     def drum(self) -> str | None:
@@ -82,14 +122,16 @@ class Model:
         drum = picked[0] if len(picked) == 1 else "hat" if picked == HATS else drum_of(self.name)
         return drum if drum in DRUMS and not self.class_choices else None
 
-    @property
+    @cached_property
     def controls(self) -> tuple[Control, ...]:
-        return (*self.synth.controls, *(self.latent.space.controls if self.latent else ()))
+        return with_distinct_labels(
+            [*self.player.controls, *(self.latent.space.controls if self.latent else ())]
+        )
 
     @property
     def layers(self) -> tuple[str, ...]:
         """The parts of a sound that `morph` can move apart. Empty if the model has no latent controls."""
-        return self.latent.synth.layers if self.latent else ()
+        return self.latent.player.layers if self.latent else ()
 
     def generate(
         self,
@@ -170,7 +212,7 @@ class Model:
         seed, source = int(request.seed if candidate is None else candidate), request.source
         latent = self._steering()
         style = latent.style(seed, request.controls, source.style if source else None, request.amount)
-        noise_seed = latent.synth.noise_seed(source.noise_seed, seed, request.amount) if source else seed
+        noise_seed = self.player.noise_seed(source.noise_seed, seed, request.amount) if source else seed
         return Latent(style, noise_seed, self.checksum)
 
     def decode(self, code: str) -> Latent:
@@ -205,7 +247,7 @@ class Model:
             if name.lower() == CLASS and not self.class_choices:
                 self._require_drum(str(value))
             else:
-                control = self.control(name)
+                control = self._meant(name, value)
                 values[control.name] = control.parse(value)
         note = source.note if note is None and source else note
         return Request(seed, note, best_of, values, rate, source and self._own(source), amount)
@@ -223,6 +265,15 @@ class Model:
                 return meant[0]
         raise unknown("control", name, [each.name for each in self.controls])
 
+    def _meant(self, name: str, value: float | str) -> Control:
+        """A knob and a fader can share a word. It means the knob, unless only the fader has that value."""
+        control = self.control(name)
+        for fader in self.controls:
+            is_namesake = (fader.label or "").casefold() == f"{name} fader".casefold()
+            if is_namesake and fader.accepts(value) and not control.accepts(value):
+                return fader
+        return control
+
     def _require_drum(self, name: str) -> None:
         if not same_drum(name, [self.drum or ""]):
             has = f"makes only {self.drum}s" if self.drum else "has no classes"
@@ -233,19 +284,19 @@ class Model:
         """The class of a request's sound. Without classes, the drum that the model makes, if known."""
         if CLASS in request.controls:
             return str(request.controls[CLASS])
-        if not self._classes:
+        if not self._draws_classes:
             return self.drum
         if request.source:
-            return self._classes.names[self._steering().space.label(request.source.style.flatten())]
-        return self._classes.drawn([int(request.seed)])[0]
+            return self.class_choices[self._steering().space.label(request.source.style.flatten())]
+        return self._drawn([int(request.seed)])[0]
 
     def candidates(self, request: Request) -> list[int]:
         """The seeds that compete for a sound. If the seed decides the class, all of them have its class."""
-        if request.best_of == 1 or not self._classes or request.source or CLASS in request.controls:
+        if request.best_of == 1 or not self._draws_classes or request.source or CLASS in request.controls:
             return request.candidates
         wanted, rivals = self.class_of(request), request.rivals(MOST_RIVALS)
         batches = (rivals[start : start + 64] for start in range(0, MOST_RIVALS, 64))
-        drawn = (pair for seeds in batches for pair in zip(seeds, self._classes.drawn(seeds), strict=True))
+        drawn = (pair for seeds in batches for pair in zip(seeds, self._drawn(seeds), strict=True))
         alike = (seed for seed, name in drawn if name == wanted)
         return list(islice(chain([int(request.seed)], alike, repeat(int(request.seed))), request.best_of))
 
@@ -257,7 +308,7 @@ class Model:
         """The same for any requests that have one `best_of`."""
         waiting = iter(requests)
         for first in waiting:
-            size = max(self.synth.exact_batch // first.best_of, 1)
+            size = max(self.player.exact_batch // first.best_of, 1)
             yield from self._sounds([first, *islice(waiting, size - 1)])
 
     def sound(self, request: Request) -> Sound:
@@ -266,7 +317,7 @@ class Model:
 
     def _sounds(self, requests: Sequence[Request]) -> Iterator[Sound]:
         """With most synths each candidate is rendered alone, because a batch changes the last bits."""
-        if self.synth.exact_batch >= requests[0].best_of:
+        if self.player.exact_batch >= requests[0].best_of:
             return map(self._finish, requests, self.render(requests))
         (request,) = requests
         raw = np.concatenate([self._render([seed], requests) for seed in self.candidates(request)])
@@ -285,7 +336,7 @@ class Model:
     def finish(self, request: Request, raw: Audio) -> Sound:
         """The best of the candidates that `render` gave, ready for use."""
         sound = replace(select(request, raw, self.candidates(request)), drum=self.class_of(request))
-        if not self.synth.trimmed:
+        if not self.player.trimmed:
             return sound
         trimmed = trim(sound.audio, request.rate)
         return replace(sound, audio=fit_length(trimmed, len(sound.audio)), end=len(trimmed))
@@ -297,15 +348,13 @@ class Model:
         ends = np.cumsum([request.best_of for request in requests])
         return np.split(self._render(seeds, owners), ends[:-1])
 
-    @torch.inference_mode()
     def _render(self, seeds: Sequence[int], requests: Sequence[Request]) -> Audio:
         controls = [request.controls for request in requests]
         if self.latent is None or not any(map(self._is_steered, requests)):
-            return self.synth.render(seeds, controls).float().cpu().numpy()
+            return self.player.render(seeds, controls)
         points = list(map(self.locate, requests, seeds))
-        styles = torch.tensor(np.stack([point.style for point in points]), device=self.synth.device)
-        sounds = self.latent.synth.synthesise(styles, [point.noise_seed for point in points], controls)
-        return sounds.float().cpu().numpy()
+        styles = np.stack([point.style for point in points])
+        return self.player.synthesise(styles, [point.noise_seed for point in points], controls)
 
     def _is_steered(self, request: Request) -> bool:
         return request.source is not None or any(
@@ -322,17 +371,19 @@ class Model:
             request = self.request(**origin)
         except KickdistError:
             return None
-        knobs = [control for control in self.synth.controls if control.name != CLASS]
+        knobs = [control for control in self.player.controls if control.name != CLASS]
         if any(request.controls.get(knob.name) != knob.default for knob in knobs):
             return None  # a point does not hold the synth's own knobs
         if not is_same(self.sound(request).audio, sound):
             return None
         return replace(self.locate(request), note=request.note)
 
-    @property
-    def _classes(self) -> Classes | None:
-        classes = getattr(self.synth, "classes", None)
-        return classes if isinstance(classes, Classes) and classes.names else None
+    @cached_property
+    def _draws_classes(self) -> bool:
+        return self.player.drawn([0]) is not None
+
+    def _drawn(self, seeds: Sequence[int]) -> list[str]:
+        return self.player.drawn(seeds) or []
 
     def _own(self, point: Latent) -> Latent:
         if point.checksum != self.checksum:
@@ -342,7 +393,7 @@ class Model:
     def _steering(self) -> LatentControls:
         if self.latent is not None:
             return self.latent
-        if not isinstance(self.synth, LatentSynth):
+        if not self.player.layers:
             raise KickdistError(f"{self.name} is a {self.config.preset} model, which has no latent space.")
         raise KickdistError(
             f"{self.name} has no latent controls. A run gets them at its end, unless latent.sounds is 0."

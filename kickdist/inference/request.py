@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from kickdist.audio import RATE, RATE_RANGE
+from kickdist.controls import ControlValues
 from kickdist.errors import KickdistError, check_integer
 from kickdist.inference.latent.point import Latent
 from kickdist.metrics.notes import note_hz
-from kickdist.synth import ControlValues
 
 MAX_SEED = 2**32 - 1
 """Torch's generators ignore higher bits."""

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy
-import torch
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.decoding import MAX_SECONDS, Recording
@@ -105,7 +104,6 @@ class Reshaper:
         drum = self.model.class_of(request)
         return Sound(audio, request, int(request.seed), missed, drum, root=changed.root, loops=changed.loops)
 
-    @torch.inference_mode()
     def _rendered(self, request: Request) -> Audio:
         """With the source's own noise. A timbre knob counts from 0.5, where it leaves the source as it is."""
         model, values = self.model, request.controls
@@ -120,9 +118,8 @@ class Reshaper:
         turned, centred = (
             model.latent.space.steer(style.flatten(), each) for each in (knobs, dict.fromkeys(knobs, 0.5))
         )
-        styles = torch.tensor(style + (turned - centred).reshape(style.shape), device=model.synth.device)
-        sound = model.latent.synth.synthesise(styles[None], [self.point.noise_seed], [values])
-        return normalise(sound[0].float().cpu().numpy())
+        styles = style[None] + (turned - centred).reshape(style.shape)
+        return normalise(model.player.synthesise(styles, [self.point.noise_seed], [values])[0])
 
     def _equalised(self, recording: Recording, gains_db: np.ndarray) -> Recording:
         channels, rate = recording.channels, recording.rate

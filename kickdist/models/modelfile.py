@@ -5,18 +5,21 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import torch
+import numpy as np
 from pydantic import BaseModel, Field, Json, NonNegativeInt, ValidationError, field_validator
 from safetensors import SafetensorError, safe_open
-from torch import Tensor
 
 from kickdist import __version__
 from kickdist.config import Config
+from kickdist.controls import Control
 from kickdist.errors import KickdistError
 from kickdist.files import legible, replacing
-from kickdist.synth import Control, Synth
+from kickdist.nn.portable import Array
+
+if TYPE_CHECKING:
+    from kickdist.synth import Synth
 
 FORMAT = "kickdist"
 FORMAT_VERSION = 1
@@ -26,23 +29,23 @@ BEST_MODEL = f"best{SUFFIX}"
 FITTED = "latent/"
 """Starts the names of the latent controls' tensors. No weight's name has a slash."""
 DTYPE_NAMES = {
-    torch.float64: "F64",
-    torch.float32: "F32",
-    torch.float16: "F16",
-    torch.bfloat16: "BF16",
-    torch.int64: "I64",
-    torch.int32: "I32",
-    torch.int16: "I16",
-    torch.int8: "I8",
-    torch.uint8: "U8",
-    torch.bool: "BOOL",
+    "float64": "F64",
+    "float32": "F32",
+    "float16": "F16",
+    "bfloat16": "BF16",
+    "int64": "I64",
+    "int32": "I32",
+    "int16": "I16",
+    "int8": "I8",
+    "uint8": "U8",
+    "bool": "BOOL",
 }
 
 
 class Fitted(NamedTuple):
     """The latent controls, as they are stored."""
 
-    tensors: dict[str, Tensor]
+    tensors: dict[str, Array]
     notes: dict[str, Any]
 
 
@@ -50,7 +53,7 @@ class Fitted(NamedTuple):
 class ModelFile:
     """What a model file holds."""
 
-    weights: dict[str, Tensor]
+    weights: dict[str, Array]
     config: dict[str, Any]
     """The run's settings, for the system named by their `preset` to validate."""
     controls: list[dict[str, Any]]
@@ -96,7 +99,7 @@ def _legible(value: Any) -> Any:
 
 def write_model(
     path: Path,
-    synth: Synth,
+    synth: "Synth",
     config: Config,
     classes: Sequence[str],
     facts: Mapping[str, object],
@@ -130,26 +133,34 @@ def _without_paths(config: Config) -> str:
     return config.model_dump_json(exclude={"out": True, "data": {"folder"}})
 
 
-def read_model(path: Path) -> ModelFile:
-    """Read and check a model file. Nothing in it is executed."""
+def read_model(path: Path, library: Literal["pt", "np"] = "pt") -> ModelFile:
+    """Read and check a model file, as tensors or as NumPy arrays. Nothing in it is executed."""
     try:
         path.open("rb").close()  # For the system's own reason, which safetensors does not pass on.
-        with safe_open(path, "pt") as file:
+        with safe_open(path, "np") as file:
             metadata = _parse(path, file.metadata() or {})
             # Copies, so that nothing stays mapped to a file that may be replaced.
-            weights = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+            weights = {name: file.get_tensor(name).copy() for name in file.keys()}  # noqa: SIM118
     except OSError as error:
         raise KickdistError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except SafetensorError as error:
+    except (SafetensorError, TypeError) as error:
         raise KickdistError(f"{path} is damaged, or is not a {SUFFIX} model file ({error}).") from error
     if checksum(weights) != metadata.checksum:
         raise damaged(path, "its weights do not match their checksum")
     for name, tensor in weights.items():
-        if not tensor.isfinite().all():
+        if not np.isfinite(tensor).all():
             raise KickdistError(f"{path} has NaN or infinite weights in {name}. Use an earlier model.")
+    if library == "pt":
+        weights = as_tensors(weights)
     fitted = {name.removeprefix(FITTED): weights.pop(name) for name in list(weights) if FITTED in name}
     latent = None if metadata.latent is None else Fitted(fitted, metadata.latent)
     return ModelFile(weights, latent=latent, **metadata.model_dump(exclude={"latent"}))
+
+
+def as_tensors(arrays: Mapping[str, np.ndarray]) -> dict[str, Array]:
+    import torch
+
+    return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
 
 def damaged(path: Path, cause: str) -> KickdistError:
@@ -174,7 +185,7 @@ def _parse(path: Path, metadata: Mapping[str, str]) -> _Metadata:
         raise damaged(path, f"its {error.errors()[0]['loc'][0]} entry is missing or unreadable") from error
 
 
-def write_tensors(path: Path, tensors: Mapping[str, Tensor], metadata: Mapping[str, str]) -> None:
+def write_tensors(path: Path, tensors: Mapping[str, Array], metadata: Mapping[str, str]) -> None:
     """Write a .safetensors whole or not at all, with at most one tensor copied at a time.
 
     The library's `save` holds three copies of them all. Its `save_file` needs them all on the host, and
@@ -186,7 +197,7 @@ def write_tensors(path: Path, tensors: Mapping[str, Tensor], metadata: Mapping[s
     for name, tensor in ordered:
         start, end = end, end + tensor.nbytes
         header[name] = {
-            "dtype": DTYPE_NAMES[tensor.dtype],
+            "dtype": DTYPE_NAMES[_dtype(tensor)],
             "shape": tensor.shape,
             "data_offsets": [start, end],
         }
@@ -197,14 +208,22 @@ def write_tensors(path: Path, tensors: Mapping[str, Tensor], metadata: Mapping[s
         file.writelines(_content(tensor) for _, tensor in ordered)
 
 
-def checksum(weights: Mapping[str, Tensor]) -> str:
+def checksum(weights: Mapping[str, Array]) -> str:
     digest = hashlib.sha256()
     for name, tensor in sorted(weights.items()):
-        digest.update(f"{name} {tensor.dtype} {list(tensor.shape)}".encode())
+        digest.update(f"{name} torch.{_dtype(tensor)} {list(tensor.shape)}".encode())
         digest.update(_content(tensor))
     return digest.hexdigest()
 
 
-def _content(tensor: Tensor) -> memoryview:
+def _dtype(tensor: Array) -> str:
+    return str(tensor.dtype).removeprefix("torch.")
+
+
+def _content(tensor: Array) -> memoryview:
+    if isinstance(tensor, np.ndarray):
+        return np.ascontiguousarray(tensor).reshape(-1).view(np.uint8).data
+    import torch  # loaded already, since this is a tensor
+
     flat = tensor.detach().cpu().contiguous().as_strided([tensor.numel()], [1])
     return flat.view(torch.uint8).numpy().data

@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from kickdist.errors import unknown
-from kickdist.recipe import System
+from kickdist.system import System
 
 _SYSTEMS = (
     "fast:SYSTEM",

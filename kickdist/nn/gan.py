@@ -1,43 +1,21 @@
-"""What the GANs share: settings, so that one search space fits them all, and the Wasserstein objective
-with a gradient penalty (WGAN-GP; Gulrajani et al., 2017)."""
+"""The Wasserstein objective with a gradient penalty (WGAN-GP; Gulrajani et al., 2017), for all GANs."""
 
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated
 
 import numpy as np
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
-from torch import Tensor, nn
+from pydantic import NonNegativeFloat, PositiveInt
+from torch import Tensor
 
-from kickdist.config import Config, Settings
+from kickdist.config import Settings
 from kickdist.recipe import Batch, Metrics, Recipe, Step
 
-Beta = Annotated[float, Field(ge=0, lt=1)]
 Score = Callable[[Tensor], Tensor]
 """A critic: [copies × batch.size, ...] → one score each. Real and fake come as two copies in one call."""
 Labels = Tensor | None
 """The class of each example, if the networks are conditional."""
-
-
-class OptimiserSettings(Settings):
-    generator_lr: PositiveFloat = 1e-4
-    """Adam's learning rate for the generator."""
-    critic_lr: PositiveFloat = 1e-4
-    """Adam's learning rate for the critic."""
-    betas: tuple[Beta, Beta] = (0.5, 0.9)
-    """Adam's decay rates."""
-
-    def adam(self, name: str, network: nn.Module) -> torch.optim.Optimizer:
-        """The optimiser of the network called `generator` or `critic`."""
-        rate = {"generator": self.generator_lr, "critic": self.critic_lr}[name]
-        fused = next(network.parameters()).device.type in ("cpu", "cuda")
-        return torch.optim.Adam(network.parameters(), rate, self.betas, fused=fused)
-
-
-class GanConfig(Config):
-    optimiser: OptimiserSettings = OptimiserSettings()
 
 
 def draw_shifts(batch: Batch, rows: int, layers: int, limit: int) -> Tensor | None:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-LEAK = 0.2
+from kickdist.nn.portable import LEAK, constant
 
 
 def row_by_row(x: Tensor, matrix: Tensor) -> Tensor:
@@ -53,9 +53,7 @@ class ConstantBuffers(nn.Module):
     def __init__(self, **tables: np.ndarray) -> None:
         super().__init__()
         for name, table in tables.items():
-            values = np.array(table, np.float32, order="C")
-            values[np.abs(values) < 1e-12] = 0  # products of tiny numbers are denormal, and slow on a CPU
-            self.register_buffer(name, torch.from_numpy(values), persistent=False)
+            self.register_buffer(name, torch.from_numpy(constant(table)), persistent=False)
 
 
 class GroupedBatchNorm(nn.Module):

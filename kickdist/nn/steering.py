@@ -1,4 +1,4 @@
-"""Controls that several synths share: the class, and the amount of noise in each layer."""
+"""The classes of a synth, and how a seed draws one."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kickdist.synth import CLASS, Control, ControlValues
-
-MOST_NOISE = 4.0
+from kickdist.controls import CLASS, ControlValues, class_controls, seed_draws
 
 
 class Classes(nn.Module):
@@ -19,7 +17,7 @@ class Classes(nn.Module):
     def __init__(self, names: Sequence[str], latent_size: int) -> None:
         super().__init__()
         self.names, self.latent_size = tuple(names), latent_size
-        self.controls = (Control(CLASS, "The kind of sound", choices=self.names),) if names else ()
+        self.controls = class_controls(names)
         self.register_buffer("shares", torch.ones(max(len(names), 1)))
 
     def count(self, labels: np.ndarray) -> None:
@@ -36,31 +34,11 @@ class Classes(nn.Module):
 
     def latents(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> tuple[Tensor, Tensor]:
         """Each seed's normal latent vector, and the label that it asks for or else draws."""
-        device, randoms = self.shares.device, [np.random.default_rng(seed) for seed in seeds]
-        latents = np.stack([random.standard_normal(self.latent_size, np.float32) for random in randoms])
-        return torch.as_tensor(latents, device=device), self._labels(randoms, controls)
-
-    def _labels(self, randoms: Sequence[np.random.Generator], controls: Sequence[ControlValues]) -> Tensor:
-        device = self.shares.device
-        if not self.names:
-            return torch.zeros(len(controls), dtype=torch.long, device=device)
-        asked = [self.names.index(values[CLASS]) if CLASS in values else -1 for values in controls]
-        labels = torch.tensor(asked, device=device)
-        drawn = self.draw(torch.tensor([random.random() for random in randoms], device=device))
-        return torch.where(labels < 0, drawn, labels)
-
-
-def noise_controls(layers: Sequence[str]) -> tuple[Control, ...]:
-    return tuple(
-        Control(
-            f"noise.{layer}", f"Noise in the {layer} layer", 1.0, 0.0, MOST_NOISE, label=layer, group="Noise"
+        latents, chances = (
+            torch.as_tensor(each, device=self.shares.device) for each in seed_draws(seeds, self.latent_size)
         )
-        for layer in layers
-    )
-
-
-def noise_amounts(layers: Sequence[str], controls: Sequence[ControlValues]) -> np.ndarray:
-    """[batch, layers]."""
-    return np.array(
-        [[values.get(f"noise.{layer}", 1) for layer in layers] for values in controls], np.float32
-    )
+        asked = [
+            self.names.index(values[CLASS]) if self.names and CLASS in values else -1 for values in controls
+        ]
+        labels = torch.tensor(asked, device=self.shares.device)
+        return latents, torch.where(labels < 0, self.draw(chances), labels)

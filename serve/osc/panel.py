@@ -6,10 +6,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
+from kickdist.controls import CLASS, Control
 from kickdist.errors import KickdistError, unknown
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
-from kickdist.synth import CLASS, Control
 from serve.osc.packets import Argument, Message
 
 NO_NOTE = "off"

@@ -15,12 +15,12 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import Message
 
+from kickdist.controls import ControlValues
 from kickdist.errors import unknown
 from kickdist.hosting import TooLarge, limited
 from kickdist.inference.model import Model
 from kickdist.inference.request import MAX_SEED, Request, random_seed
 from kickdist.reports.tables import printable
-from kickdist.synth import ControlValues
 from serve.backend import Refusal, Upload, allowance, blaming
 from serve.web.schemas import MAX_COUNT, MAX_JSON_BYTES, MAX_UPLOAD_BYTES, Morph, Order, Source
 

@@ -68,6 +68,7 @@ async def score(
 
 def _facts(model: Model) -> ModelFacts:
     step = model.facts.get("step")
+    own = {control.name for control in model.player.controls}
     return ModelFacts(
         name=model.name,
         preset=model.config.preset,
@@ -77,8 +78,7 @@ def _facts(model: Model) -> ModelFacts:
         seconds=model.seconds,
         max_count=allowance(model, MAX_COUNT),
         controls=[
-            ControlFacts(**asdict(control), in_code=control not in model.synth.controls)
-            for control in model.controls
+            ControlFacts(**asdict(control), in_code=control.name not in own) for control in model.controls
         ],
         layers=list(model.layers),
     )

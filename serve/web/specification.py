@@ -6,8 +6,8 @@ from typing import Any
 
 from fastapi import FastAPI
 
+from kickdist.controls import Control
 from kickdist.inference.model import Model
-from kickdist.synth import Control
 from serve.backend import allowance
 from serve.catalogue import Catalogue
 from serve.web.access import KEYED_PATHS

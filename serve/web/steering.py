@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from fastapi import APIRouter, Request, Response
 
+from kickdist.controls import ControlValues
 from kickdist.errors import known
 from kickdist.export.kit import Recorder
 from kickdist.export.kit import requests as kit_requests
@@ -14,7 +15,6 @@ from kickdist.export.samplers import kit_files
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request as SoundRequest
-from kickdist.synth import ControlValues
 from serve import worker
 from serve.backend import Refusal, Upload, blaming
 from serve.web.bodies import check_controls, checked_request, first_request, order_body, read_order
@@ -136,7 +136,7 @@ def _beside_code(model: Model, field: str, source: Source | Upload) -> ControlVa
     if isinstance(source, Upload):
         return {}
     check_controls(model, source.controls, f"{field}.controls")
-    own = {control.name for control in model.synth.controls}
+    own = {control.name for control in model.player.controls}
     return {name: value for name, value in source.controls.items() if name in own}
 
 

@@ -4,11 +4,12 @@ import torch
 from glides import TIME, glides, noise
 
 from kickdist.config import Config, TrainSettings
+from kickdist.controls import Control
 from kickdist.inference.model import Model
 from kickdist.models.modelfile import write_model
 from kickdist.models.presets import resolve
 from kickdist.models.registry import system_of
-from kickdist.synth import Control, Synth
+from kickdist.synth import Synth
 
 
 class GlideSynth(Synth):

@@ -8,11 +8,12 @@ from torch import nn
 
 from kickdist.audio.writing import write_wav
 from kickdist.config import Config, LatentSettings, TrainSettings
+from kickdist.controls import Control
 from kickdist.evaluation import coherence as turning
 from kickdist.evaluation.coherence import coherence
 from kickdist.inference.latent.fitting import fit_controls
 from kickdist.inference.model import Model
-from kickdist.synth import Control, LatentSynth
+from kickdist.synth import LatentSynth
 
 
 class Hiss(LatentSynth):

@@ -7,11 +7,12 @@ from glides import TIME, glide
 from torch import nn
 
 from kickdist.config import LatentSettings
+from kickdist.controls import Control
 from kickdist.inference.latent.controls import LatentControls
 from kickdist.inference.latent.fitting import axis_mixes, choose_faders, fit_controls, principal_axes
-from kickdist.inference.latent.inversion_loss import InversionLoss
+from kickdist.inference.latent.inversion import InversionLoss
 from kickdist.metrics.traits import TRAITS
-from kickdist.synth import Control, LatentSynth
+from kickdist.synth import LatentSynth
 
 SPREADS = np.array([0.3, 0.1], np.float32)
 CENTRES = {"low": (0, 0), "high": (2, 0)}

@@ -13,7 +13,7 @@ import kickdist
 from kickdist import KickdistError
 from kickdist.audio.writing import write_wav
 from kickdist.export.writing import export
-from kickdist.inference.latent.inversion_loss import InversionLoss
+from kickdist.inference.latent.inversion import InversionLoss
 from kickdist.metrics.timbre import FEATURES, timbre
 from kickdist.metrics.traits import TRAITS, traits
 

@@ -9,7 +9,7 @@ from scipy import signal
 from kickdist import KickdistError
 from kickdist.audio import spectra
 from kickdist.audio.spectra import mel_filters
-from kickdist.inference.latent.inversion_loss import InversionLoss
+from kickdist.inference.latent.inversion import InversionLoss
 from kickdist.nn.spectra import Stft, griffin_lim
 
 

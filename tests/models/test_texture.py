@@ -10,15 +10,17 @@ from scipy.interpolate import BSpline
 
 from kickdist.audio import RATE
 from kickdist.data.corpus import load_corpus
-from kickdist.ddsp import instrument
+from kickdist.ddsp import patches
 from kickdist.ddsp.decimated import Analyser
 from kickdist.ddsp.layout import AIR_BANDS, RING_BANDS, Layout
-from kickdist.ddsp.prior import OutlinePrior
-from kickdist.ddsp.texture import RingingNoise, TexturedNoise
 from kickdist.ddsp.variants import Variants
 from kickdist.ddsp.voices import SWELL_SECONDS
+from kickdist.instrument.curves import Level
+from kickdist.instrument.noise import NOISE_CENTRES_HZ, NOISE_OFFSETS, Noise, Ring
 from kickdist.instrument.splines import Splines
+from kickdist.models.fast.prior import OutlinePrior
 from kickdist.models.presets import resolve
+from kickdist.nn.trainable import trainable
 from kickdist.training.fit import build_recipe
 
 LAYOUT = Layout(texture=True)
@@ -31,6 +33,14 @@ def untrained(seconds=None):
         return recipe, recipe.generator(latents, torch.zeros(4, dtype=torch.long), 2, 1.0)
 
 
+def textured(ring, grain=0.0, offset=0):
+    depth, level = np.full(RING_BANDS, (max(ring, 0.15) ** 2 - 0.15**2) ** 0.5), np.zeros((RING_BANDS, 4))
+    bands = NOISE_CENTRES_HZ[-RING_BANDS:]
+    return Noise(
+        bands, Level(np.arange(2), level), offset, ring=Ring(depth, offset, 32768), grain=(grain, grain)
+    )
+
+
 @pytest.mark.parametrize("degree", [1, 3])
 def test_splines_equal_scipys(degree):
     splines, x = Splines(np.linspace(0, 1, 9) ** 2.5, degree), np.linspace(0, 1, 200)
@@ -41,23 +51,17 @@ def test_splines_equal_scipys(degree):
 
 @pytest.mark.parametrize(("ring", "grain"), [(0.0, 0.5), (0.8, 0.0), (1.5, 0.0)])
 def test_the_meters_read_what_the_instrument_plays(ring, grain):
-    play, decay = TexturedNoise(LAYOUT), torch.exp(-torch.arange(LAYOUT.span) / 8000)
-    plain = torch.tensor(
-        instrument.noise_table(LAYOUT.span)[-RING_BANDS:, : LAYOUT.span], dtype=torch.float32
-    )
-    settings = torch.full((RING_BANDS,), ring), torch.full((2,), grain)
-    sounds = torch.stack(
-        [play(plain.clone(), *settings, offset, offset).sum(0) for offset in range(7, 30000, 4000)]
-    )
-    measured = Analyser(LAYOUT)(sounds * decay / 20)
+    decay = np.exp(-np.arange(LAYOUT.span) / 8000)
+    sounds = [textured(ring, grain, offset).bands(LAYOUT.span).sum(0) for offset in range(7, 30000, 4000)]
+    measured = Analyser(LAYOUT)(torch.tensor(np.array(sounds) * decay / 20, dtype=torch.float32))
     assert measured.ring.median() == pytest.approx(ring, abs=0.25)
     assert measured.grain.median() == pytest.approx(grain, abs=0.15)
 
 
 def test_partials_depend_on_their_own_offset_and_not_on_the_phases_or_the_length():
     def spectrum(partials, offset, samples):
-        noise = RingingNoise()(torch.full((RING_BANDS,), 1.5), partials, offset, samples)[6]
-        return np.abs(np.fft.rfft(noise.numpy()))[:: samples // 16384]
+        noise = Ring(np.array([1.5]), partials, samples).play(0, 11, offset, samples)
+        return np.abs(np.fft.rfft(noise))[:: samples // 16384]
 
     drum = spectrum(5, 0, 16384)
     assert (
@@ -71,7 +75,7 @@ def test_partials_depend_on_their_own_offset_and_not_on_the_phases_or_the_length
 def test_another_hit_keeps_the_partials_and_a_variation_does_not():
     synth = untrained()[0].synth
     hit, variation = (synth.noise_seed(123456, 77, amount) for amount in (0.06, 0.3))
-    assert (hit % instrument.NOISE_OFFSETS, variation) == (123456 % instrument.NOISE_OFFSETS, 77)
+    assert (hit % NOISE_OFFSETS, variation) == (123456 % NOISE_OFFSETS, 77)
     assert hit != 123456 == synth.noise_seed(123456, 77, 0)
 
 
@@ -92,7 +96,7 @@ def test_training_sees_what_generation_plays_at_any_length(seconds):
 def test_what_is_left_unrendered_cannot_be_heard(monkeypatch):
     recipe, patch = untrained(4)
     short = recipe.synth.instrument(patch, [0] * 4)
-    monkeypatch.setattr(instrument, "INAUDIBLE", 0)
+    monkeypatch.setattr(patches, "INAUDIBLE", 0)
     whole = recipe.synth.instrument(patch, [0] * 4)
     assert (short == 0).float().mean() > 0.5
     assert (whole * (short == 0)).abs().max() < 2e-4 * whole.abs().max()
@@ -121,7 +125,7 @@ def test_the_guide_leads_the_fundamental_to_the_pitch_from_either_side():
 
 
 def test_the_prior_draws_each_family_of_its_class_and_leaves_the_gaps_empty():
-    prior, random = OutlinePrior(size=2, blur=0.1, classes=2), torch.Generator().manual_seed(0)
+    prior, random = trainable(OutlinePrior(size=2, blur=0.1, classes=2)), torch.Generator().manual_seed(0)
     prior.resize(5)
     features = 0.01 * torch.randn(2, prior.points.shape[1], 5, generator=random)
     features[0, ::4, 0] += 1  # a quarter of the first class is another family
@@ -155,9 +159,8 @@ def test_no_tone_or_rumble_swells_after_the_attack_whatever_the_weights():
 
 
 def test_metal_rings_from_its_start_and_a_mild_ring_emerges_from_plain_noise():
-    play, plain = TexturedNoise(LAYOUT), torch.ones(RING_BANDS, 8192)
+    plain = textured(0).bands(500)
     mild, metal = (
-        (play(plain.clone(), *settings) - play(0 * plain, *settings))[:, :500].square().mean()
-        for settings in ((torch.full((RING_BANDS,), ring), torch.zeros(2), 0, 0) for ring in (0.2, 1.5))
+        np.mean(textured(ring).bands(500) * plain) ** 2 / np.mean(plain**2) ** 2 for ring in (0.2, 1.5)
     )
-    assert metal < 0.01 < 0.6 < mild
+    assert metal < 0.05 < 0.6 < mild

@@ -14,8 +14,9 @@ from playwright.sync_api import expect
 
 from kickdist.audio import RATE
 from kickdist.config import Config, TrainSettings
+from kickdist.controls import Control
 from kickdist.inference.model import Model
-from kickdist.synth import Control, Synth
+from kickdist.synth import Synth
 from serve.worker import Worker
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -19,11 +19,12 @@ from glides import TIME, glides, noise
 from prometheus_client.parser import text_string_to_metric_families
 
 from kickdist.config import Config, TrainSettings
+from kickdist.controls import Control
 from kickdist.inference.model import Model
 from kickdist.models.modelfile import checksum, write_model
 from kickdist.models.presets import resolve
 from kickdist.models.registry import system_of
-from kickdist.synth import Control, Synth
+from kickdist.synth import Synth
 
 ROUNDING = 1e-3
 """The most that a sample may differ from the command line's. An oscillator's phase sums rounding errors."""

@@ -26,10 +26,11 @@ from pythonosc.osc_message import OscMessage
 from pythonosc.udp_client import SimpleUDPClient
 
 from kickdist.config import Config, TrainSettings
+from kickdist.controls import Control
 from kickdist.errors import KickdistError
 from kickdist.inference import NEWEST_KICK
 from kickdist.inference.model import Model
-from kickdist.synth import Control, Synth
+from kickdist.synth import Synth
 from serve.osc.__main__ import PATCH, main
 from serve.osc.bridge import Bridge
 from serve.osc.folder import SoundFolder

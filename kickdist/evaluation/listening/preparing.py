@@ -203,6 +203,6 @@ def _common_length(design: Design, models: Sequence["Model"], sets: Iterable[Sou
     if design.seconds is not None:
         return round(design.seconds * RATE)
     if models:
-        return max(model.synth.length for model in models)
+        return max(model.length for model in models)
     longest = max(len(without_padding(audio)) for sounds in sets for audio in sounds.values())
     return min(longest + round(FADE_SECONDS * RATE), MOST_SAMPLES)

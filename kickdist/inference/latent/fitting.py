@@ -9,19 +9,22 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
+from torch.nn import functional
 
 from kickdist.audio import Audio
 from kickdist.audio.shaping import one_shot
 from kickdist.config import LatentSettings
+from kickdist.controls import CLASS
 from kickdist.inference.latent.controls import LatentControls, class_names
-from kickdist.inference.latent.encoder import train_encoder
+from kickdist.inference.latent.encoder import Encoder
 from kickdist.inference.latent.space import Fader, Space
 from kickdist.inference.loading import load
 from kickdist.metrics.embedding import embed
 from kickdist.metrics.timbre import FEATURES, timbre
 from kickdist.metrics.traits import TRAITS, traits
 from kickdist.models.modelfile import Fitted, write_model
-from kickdist.synth import CLASS, LatentSynth
+from kickdist.nn.trainable import trainable
+from kickdist.synth import LatentSynth
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +52,14 @@ TAKEN_TRAIT = 0.3
 """A trait that already labels a fader counts this much, so that the faders do different things."""
 DEPENDABILITY = 12
 """An effect counts half if one sound in 35 goes against it."""
+
+ENCODER_BATCH = 64
+EPOCHS = 40
+LEARNING_RATE = 0.02
+JITTER = 0.3
+"""Noise on the standardised inputs, because real sounds stray from the generated ones that it learns from."""
+LEAST_SPREAD_DB = 2.0
+"""A figure that hardly varies among generated sounds must not be magnified when a real one differs."""
 
 
 @dataclass(frozen=True)
@@ -109,13 +120,35 @@ def fit_controls(synth: LatentSynth, settings: LatentSettings) -> LatentControls
     if settings.faders:
         space = _with_faders(space, sample, settings)
     if not needs_encoder:
-        return LatentControls(synth, space, None)
+        return LatentControls(synth.player(), space, None)
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(0)
         spreads = np.linalg.norm(axes, axis=1)
         return LatentControls(
-            synth, space, train_encoder(np.array(embeddings), space.coordinates(sample.styles), spreads)
+            synth.player(),
+            space,
+            train_encoder(np.array(embeddings), space.coordinates(sample.styles), spreads),
         )
+
+
+@torch.enable_grad()
+def train_encoder(embeddings: np.ndarray, coordinates: np.ndarray, spreads: np.ndarray) -> Encoder:
+    """Errors count more along axes of a wider spread. It draws from torch's global generator."""
+    inputs, targets = (torch.tensor(each, dtype=torch.float32) for each in (embeddings, coordinates))
+    weights = torch.tensor(spreads / spreads.mean(), dtype=torch.float32)
+    encoder = trainable(played := Encoder(inputs.shape[1], targets.shape[1]))
+    encoder.centre, encoder.spread = inputs.mean(0), inputs.std(0, correction=0).clamp(min=LEAST_SPREAD_DB)
+    optimiser = torch.optim.Adam(encoder.parameters(), LEARNING_RATE, fused=True)
+    steps = max(EPOCHS * len(inputs) // ENCODER_BATCH, 1)
+    for step in range(steps):
+        optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - step / steps)
+        rows = torch.randint(len(inputs), (ENCODER_BATCH,))
+        guess = encoder(inputs[rows] + JITTER * encoder.spread * torch.randn(ENCODER_BATCH, inputs.shape[1]))
+        (functional.mse_loss(guess, targets[rows], reduction="none") * weights).mean().backward()
+        optimiser.step()
+        optimiser.zero_grad()
+    played.load({name: each.numpy() for name, each in encoder.state_dict().items()})
+    return played
 
 
 def principal_axes(offsets: np.ndarray, most: int) -> np.ndarray:

@@ -7,11 +7,9 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import torch
-from torch import Tensor
 
+from kickdist.controls import Control, ControlValues
 from kickdist.metrics.timbre import FEATURES
-from kickdist.synth import Control, ControlValues
 
 FADER_REACH = 3.0
 """Faders count in standard deviations of the styles along them."""
@@ -100,13 +98,15 @@ class Space:
         shares = np.linalg.solve(reading @ pull.T + KNOB_SLACK * np.eye(len(knobs)), gap)
         return style + shares.astype(np.float32) @ pull
 
-    def tensors(self) -> dict[str, Tensor]:
-        return {name: torch.tensor(getattr(self, name), dtype=torch.float32) for name in self._arrays()}
+    def tensors(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name).astype(np.float32) for name in self._arrays()}
 
     @classmethod
-    def restore(cls, tensors: Mapping[str, Tensor], faders: Sequence[Mapping[str, Any]], size: int) -> Self:
+    def restore(
+        cls, tensors: Mapping[str, np.ndarray], faders: Sequence[Mapping[str, Any]], size: int
+    ) -> Self:
         """Raises KeyError, TypeError or ValueError if the parts do not fit."""
-        arrays = {name: tensors[name].numpy() for name in cls._arrays()}
+        arrays = {name: np.asarray(tensors[name]) for name in cls._arrays()}
         if any(each.shape[1:] != (size,) for each in arrays.values()):
             raise ValueError("styles of another size")
         if len(faders) != len(arrays["fader_moves"]):

@@ -4,7 +4,7 @@ from kickdist.models.autoregressive.presets import WAVENET_PRESETS, WAVERNN_PRES
 from kickdist.models.autoregressive.recipe import AutoregressiveRecipe
 from kickdist.models.autoregressive.settings import WaveNetConfig, WaveRnnConfig
 from kickdist.models.autoregressive.synth import AutoregressiveSynth
-from kickdist.recipe import System
+from kickdist.system import System
 
 WAVENET = System(WaveNetConfig, WAVENET_PRESETS, AutoregressiveSynth, AutoregressiveRecipe)
 WAVERNN = System(WaveRnnConfig, WAVERNN_PRESETS, AutoregressiveSynth, AutoregressiveRecipe)

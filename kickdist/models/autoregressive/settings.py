@@ -6,7 +6,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from kickdist.audio import LENGTH, RATE
 from kickdist.config import Config, Settings
-from kickdist.nn.gan import Beta
+from kickdist.config.gan import Beta
 
 
 class SequenceSettings(Settings):

@@ -6,10 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from kickdist.controls import ControlValues
 from kickdist.models.autoregressive.coding import Coding
 from kickdist.models.autoregressive.networks import WaveNet, WaveRnn
 from kickdist.models.autoregressive.settings import WaveNetConfig, WaveRnnConfig
-from kickdist.synth import ControlValues, Synth
+from kickdist.synth import Synth
 
 
 class AutoregressiveSynth(Synth):

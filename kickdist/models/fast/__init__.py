@@ -1,17 +1,33 @@
 """A small progressive GAN that plays a differentiable drum synthesiser."""
 
 from collections.abc import Sequence
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
-from kickdist.ddsp.presets import PLAIN_SIZES, SIZES
 from kickdist.ddsp.settings import FastConfig
-from kickdist.models.fast.synth import FastSynth
-from kickdist.recipe import Recipe, System
+from kickdist.models.fast.player import FastPlayer
+from kickdist.models.fast.presets import PLAIN_SIZES, PRESETS
+from kickdist.system import System
+
+if TYPE_CHECKING:
+    from kickdist.recipe import Recipe
+    from kickdist.synth import Synth
+
+_NEED_TORCH = {"FastRecipe": "recipe", "FastSynth": "synth"}
 
 
-def _recipe(config: FastConfig, classes: Sequence[str]) -> Recipe:
-    from kickdist.ddsp.recipe import FastRecipe  # which needs SciPy, unlike making a sound
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return resolve_name(f"{__name__}.{_NEED_TORCH[name]}:{name}")
 
-    return FastRecipe(config, FastSynth(config, classes))
+
+def _synth(config: FastConfig, classes: Sequence[str]) -> "Synth":
+    return __getattr__("FastSynth")(config, classes)
 
 
-SYSTEM = System(FastConfig, {"fast": SIZES}, FastSynth, _recipe, first_presets={"fast": PLAIN_SIZES})
+def _recipe(config: FastConfig, classes: Sequence[str]) -> "Recipe":
+    return __getattr__("FastRecipe")(config, _synth(config, classes))
+
+
+SYSTEM = System(FastConfig, PRESETS, _synth, _recipe, first_presets={"fast": PLAIN_SIZES}, player=FastPlayer)

@@ -1,74 +1,58 @@
-"""From a latent vector to a patch for the instrument."""
+"""`fast` as a torch module, for training and for inverting sounds."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import torch
-from torch import Tensor, nn
-from torch.nn import functional
+from torch import Tensor
 
-from kickdist.ddsp.instrument import Patch
-from kickdist.ddsp.layout import (
-    STAGES,
-    Layout,
-)
-from kickdist.ddsp.prior import OutlinePrior
-from kickdist.ddsp.settings import FastConfig, FastSettings
-from kickdist.ddsp.synth import NOISY_LAYERS, InstrumentSynth
-from kickdist.ddsp.voices import Voices, learning_from
-from kickdist.nn.layers import LEAK, Dense, Residual
-from kickdist.nn.steering import noise_controls
-from kickdist.synth import ControlValues
-
-
-class Generator(nn.Module):
-    """Each stage adds a block at the output end, and the voices that the block plays."""
-
-    def __init__(self, settings: FastSettings, classes: int, layout: Layout) -> None:
-        super().__init__()
-        width = settings.width
-        self.latent = Dense(settings.latent_size + settings.outline_size, width, math.sqrt(2))
-        self.classes = nn.Embedding(classes, width) if classes else None
-        self.blocks = nn.ModuleList(
-            nn.Sequential(*(Residual(width) for _ in range(settings.depth))) for _ in STAGES
-        )
-        self.voices = Voices(settings, layout)
-        size = settings.outline_size
-        self.prior = OutlinePrior(size, settings.outline_blur, classes) if size else None
-
-    def hidden(self, latents: Tensor, labels: Tensor, stage: int) -> list[Tensor]:
-        """What each block gives its voices."""
-        x = self.latent(latents)
-        if self.classes is not None:
-            x = x + self.classes(labels)
-        outputs = [functional.leaky_relu(x, LEAK)]
-        for index, block in enumerate(self.blocks):
-            with learning_from(index, stage):
-                outputs.append(block(outputs[-1]))
-        return outputs[1:]
-
-    def forward(self, latents: Tensor, labels: Tensor, stage: int, alpha: float) -> Patch:
-        return self.voices(self.hidden(latents, labels, stage), stage, alpha)
+from kickdist.controls import ControlValues, noise_controls
+from kickdist.ddsp.patches import NOISY_LAYERS, Patches
+from kickdist.ddsp.settings import FastConfig
+from kickdist.ddsp.synth import InstrumentSynth
+from kickdist.models.fast.generator import Generator
+from kickdist.models.fast.player import FastPlayer
+from kickdist.models.fast.prior import OutlinePrior
+from kickdist.nn.trainable import trainable
 
 
 class FastSynth(InstrumentSynth):
-    """Its style is what the generator's blocks give their voices, so a layer is a part of the sound."""
-
-    generator: Generator
+    generator: Any
 
     def __init__(self, config: FastConfig, classes: Sequence[str]) -> None:
-        settings = config.model
-        self.draws = settings.outline_size and 1 + settings.outline_size
-        """Of a seed's normal draws, those that the prior takes."""
-        super().__init__(classes, config.layout, self.draws + settings.latent_size)
-        self.generator = Generator(settings, len(classes), self.layout)
+        generator = Generator(config.model, len(classes), config.layout)
+        super().__init__(classes, config.layout, generator.draws)
+        self.generator = trainable(generator)
         self.controls = (*self.classes.controls, *noise_controls(NOISY_LAYERS))
+        self.register_load_state_dict_pre_hook(FastSynth._make_room)
+
+    @classmethod
+    @torch.inference_mode(False)
+    def sharing(cls, player: FastPlayer) -> Self:
+        """With the player's own weights in memory, so that a change to them changes both."""
+        with torch.random.fork_rng(devices=[]):  # a new network draws its weights
+            synth = cls(player.config, player.classes)
+        weights = {
+            name: each if each.flags.writeable else each.copy() for name, each in player.weights.items()
+        }
+        synth.load_state_dict({name: torch.from_numpy(each) for name, each in weights.items()}, assign=True)
+        synth.stage, synth.alpha = player.stage, player.alpha
+        return synth.eval().requires_grad_(False)
+
+    @property
+    def prior(self) -> OutlinePrior | None:
+        return self.generator.prior
+
+    def _make_room(self, weights: Mapping[str, Tensor], prefix: str, *_: object) -> None:
+        stored = weights.get(f"{prefix}generator.prior.projection")
+        if self.prior and not len(self.prior.projection) and stored is not None:
+            self.prior.resize(stored.numel() // self.prior.size)
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        latents, labels = self.classes.latents(seeds, controls)
-        if self.prior:
-            latents = torch.cat([latents[:, self.draws :], self.prior(latents[:, : self.draws], labels)], 1)
-        return torch.stack(self.generator.hidden(latents, labels, self.stage), 1)
+        return self.generator.styles(*self.classes.latents(seeds, controls), self.stage)
+
+    def patches(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Patches:
+        return self.generator.voices(styles.unbind(1), self.stage, self.alpha)
 
     def inherited(self, weights: dict[str, Tensor], rows: Sequence[int]) -> dict[str, Tensor]:
         weights, rows = dict(weights), list(rows)
@@ -82,6 +66,3 @@ class FastSynth(InstrumentSynth):
             weights["generator.prior.origins"] = weights["generator.prior.origins"][rows]
             weights["generator.prior.points"] = torch.zeros_like(self.prior.points)
         return weights
-
-    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
-        return self.play(self.generator.voices(styles.unbind(1), self.stage, self.alpha), seeds, controls)

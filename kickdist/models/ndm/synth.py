@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from kickdist.controls import Control, ControlValues
 from kickdist.models.ndm.autoencoder import Autoencoder
 from kickdist.models.ndm.carriers import POINTS
 from kickdist.models.ndm.class_pca import ClassPca
@@ -13,7 +14,7 @@ from kickdist.models.ndm.inverter import Inverter
 from kickdist.models.ndm.mel import OneShotMel, from_levels, to_levels
 from kickdist.models.ndm.settings import NdmConfig
 from kickdist.nn.steering import Classes
-from kickdist.synth import Control, ControlValues, LatentSynth
+from kickdist.synth import LatentSynth
 
 STAGES = ("autoencoder", "inverter")
 INVERTER_STAGE = STAGES.index("inverter")

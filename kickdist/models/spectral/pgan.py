@@ -10,7 +10,8 @@ from torch.nn import functional
 from kickdist.models.spectral.layers import Conv, Grid
 from kickdist.models.spectral.settings import LAST_STAGE, PganSettings
 from kickdist.nn.critic_layers import leaky_relu
-from kickdist.nn.layers import LEAK, Dense
+from kickdist.nn.layers import Dense
+from kickdist.nn.portable import LEAK
 
 TAPS = 3
 OUTPUT_GAIN = 0.1

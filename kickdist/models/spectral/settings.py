@@ -6,7 +6,8 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 
 from kickdist.audio import LENGTH
 from kickdist.config import Settings
-from kickdist.nn.gan import GanConfig, WassersteinSettings
+from kickdist.config.gan import GanConfig
+from kickdist.nn.gan import WassersteinSettings
 
 Widths = tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt, PositiveInt]
 LAST_STAGE = 4

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from kickdist.models.spectral.layers import Grid
 from kickdist.models.spectral.settings import SpecGanSettings
 from kickdist.nn.critic_layers import leaky_relu
-from kickdist.nn.layers import LEAK
+from kickdist.nn.portable import LEAK
 
 TAPS = 5
 

@@ -6,12 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from kickdist.controls import ControlValues
 from kickdist.models.spectral import pgan, specgan
 from kickdist.models.spectral.layers import Grid
 from kickdist.models.spectral.representations import Complex, Magnitude, MagnitudeAndFrequency, Representation
 from kickdist.models.spectral.settings import LAST_STAGE, PganConfig, SpecGanConfig
 from kickdist.models.spectral.waveform import Waveform, WaveformGrid
-from kickdist.synth import ControlValues, LatentSynth
+from kickdist.synth import LatentSynth
 
 REPRESENTATIONS: dict[str, type[Representation]] = {
     "magif": MagnitudeAndFrequency,

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from kickdist.models.style.played import PlayedRecipe, PlayedSynth
 from kickdist.models.style.settings import PRESETS, StyleConfig
 from kickdist.models.style.waveform import WaveformRecipe, WaveformSynth
-from kickdist.recipe import Recipe, System
+from kickdist.recipe import Recipe
 from kickdist.synth import Synth
+from kickdist.system import System
 
 
 def _synth(config: StyleConfig, classes: Sequence[str]) -> Synth:

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from kickdist.controls import ControlValues, noise_amounts
 from kickdist.models.style.settings import StyleSettings
-from kickdist.nn.layers import LEAK, Dense
-from kickdist.nn.steering import noise_amounts
+from kickdist.nn.layers import Dense
+from kickdist.nn.portable import LEAK
 from kickdist.recipe import Batch
-from kickdist.synth import ControlValues
 
 MAPPING_PACE = 0.1
 """The mapping learns at this share of the generator's rate, since each of its steps moves every layer."""

@@ -9,7 +9,7 @@ from torch.nn import functional
 from kickdist.models.style.layers import Mapping, Noise, Styling
 from kickdist.models.style.settings import StyleConfig, WaveformSettings
 from kickdist.nn.critic_layers import leaky_relu, phase_shuffle
-from kickdist.nn.layers import LEAK
+from kickdist.nn.portable import LEAK
 
 FRAMES = 16
 """Length of the constant input, and of the critic's last signal."""

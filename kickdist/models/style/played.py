@@ -1,4 +1,4 @@
-"""The system for a CPU: a style-based generator that plays the instrument of `fast`, against its critic."""
+"""The system for a CPU: a style-based generator that plays the instrument, against its critic."""
 
 import math
 from collections.abc import Sequence
@@ -8,24 +8,26 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from kickdist.controls import ControlValues, noise_controls
 from kickdist.data.corpus import Corpus
 from kickdist.ddsp.decimated import Analyser, DecimatedRender
 from kickdist.ddsp.features import CriticFeatures
-from kickdist.ddsp.instrument import NOISE_OFFSETS, Patch
 from kickdist.ddsp.layout import (
     LAYERS,
     STAGES,
 )
-from kickdist.ddsp.recipe import FastRecipe
+from kickdist.ddsp.patches import Patches
+from kickdist.ddsp.recipe import InstrumentRecipe
 from kickdist.ddsp.synth import InstrumentSynth
-from kickdist.ddsp.voices import Voices, learning_from
+from kickdist.ddsp.voices import Voices
+from kickdist.instrument.noise import NOISE_OFFSETS
 from kickdist.models.style import encoding
 from kickdist.models.style.layers import Mapping, Noise, Styling, seeded_noise, training_noise
 from kickdist.models.style.settings import StyleConfig
-from kickdist.nn.layers import LEAK, Dense, Residual
-from kickdist.nn.steering import noise_controls
+from kickdist.nn.layers import Dense, Residual
+from kickdist.nn.portable import LEAK
+from kickdist.nn.trainable import learning_from, trainable
 from kickdist.recipe import Batch, Step
-from kickdist.synth import ControlValues
 
 POSITIONS = 8
 """A hidden vector is taken as channels of this length, for AdaIN to normalise."""
@@ -57,9 +59,9 @@ class Generator(nn.Module):
         self.mapping = Mapping(config.model.latent_size, classes, config.style)
         self.constant = nn.Parameter(torch.randn(1, width))
         self.blocks = nn.ModuleList(Block(width, config.style.width) for _ in LAYERS)
-        self.voices = Voices(config.model, config.layout)
+        self.voices = trainable(Voices(config.model, config.layout))
 
-    def forward(self, styles: Tensor, noise: Noise, stage: int, alpha: float) -> Patch:
+    def forward(self, styles: Tensor, noise: Noise, stage: int, alpha: float) -> Patches:
         hidden = [self.constant.expand(len(styles), -1)]
         for layer, block in enumerate(self.blocks):
             with learning_from(layer, stage):
@@ -96,9 +98,9 @@ class PlayedSynth(InstrumentSynth):
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
         return self.in_every_layer(self.generator.mapping(*self.classes.latents(seeds, controls)))
 
-    def synthesise(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Tensor:
+    def patches(self, styles: Tensor, seeds: Sequence[int], controls: Sequence[ControlValues]) -> Patches:
         noise = seeded_noise(self.layers, seeds, controls, self.device)
-        return self.play(self.generator(styles, noise, self.stage, self.alpha), seeds, controls)
+        return self.generator(styles, noise, self.stage, self.alpha)
 
     def encode(self, sounds: Tensor) -> Tensor:
         render = Analyser(self.layout)(sounds.cpu())
@@ -106,7 +108,7 @@ class PlayedSynth(InstrumentSynth):
         return self.in_every_layer(self.encoder(self.features(DecimatedRender(*parts))))
 
 
-class PlayedRecipe(FastRecipe):
+class PlayedRecipe(InstrumentRecipe):
     stages = (*STAGES, encoding.STAGE)
     phase_starts = (len(STAGES),)
     config: StyleConfig
@@ -132,7 +134,7 @@ class PlayedRecipe(FastRecipe):
         mapping, guess = self.synth.generator.mapping, partial(self._guess, step)
         step.update("encoder", partial(encoding.encoder_loss, mapping, self.synth.classes, guess))
 
-    def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patch:
+    def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patches:
         styles = self.synth.generator.mapping.mixed(labels, len(LAYERS), batch)
         return self.generator(styles, training_noise(batch), step.stage, step.alpha)
 

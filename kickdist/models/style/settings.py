@@ -2,11 +2,10 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
 from kickdist.config import Settings
-from kickdist.ddsp.presets import PLAIN_SIZES
-from kickdist.ddsp.settings import FastConfig
+from kickdist.ddsp.settings import FastConfig, FastSettings
 from kickdist.nn.gan import WassersteinSettings
 
 
@@ -44,6 +43,13 @@ class StyleConfig(FastConfig):
     waveform: WaveformSettings = WaveformSettings()
     wasserstein: WassersteinSettings = WassersteinSettings()
 
+    @field_validator("model")
+    @classmethod
+    def _has_no_outline(cls, model: FastSettings) -> FastSettings:
+        if model.outline_size:
+            raise ValueError("only the preset fast has an outline, so leave model.outline_size at 0")
+        return model
+
 
 _FULL: dict[str, Any] = {
     "train.steps": 220_000,
@@ -70,8 +76,18 @@ _TINY = _FULL | {
     "latent.sounds": 16,
     "latent.faders": 2,
 }
-_SMALL = PLAIN_SIZES["small"] | {
+_SMALL: dict[str, Any] = {
     "train.minutes": 20,
+    "train.evaluations": 10,
+    "train.evaluation_gap": 500,
+    "train.batch_size": 32,
+    "schedule.fading": "alpha",
+    "schedule.fade_fraction": 0.1,
+    "schedule.cooldown": 0.3,
+    "optimiser.generator_lr": 2e-3,
+    "optimiser.critic_lr": 1.2e-2,
+    "optimiser.betas": (0.0, 0.99),
+    "layering.share": 0.0,
     "schedule.stage_lengths": (1, 1, 16, 2),
     "style.synthesis": "instrument",
     "style.mapping_depth": 3,

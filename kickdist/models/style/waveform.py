@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from kickdist.audio.resampling import shift_pitch
 from kickdist.audio.shaping import fit_length, normalise
+from kickdist.controls import ControlValues, noise_controls
 from kickdist.data.corpus import Corpus
 from kickdist.data.layering import ExampleSampler
 from kickdist.errors import KickdistError
@@ -19,9 +20,9 @@ from kickdist.models.style.layers import seeded_noise, training_noise
 from kickdist.models.style.networks import Critic, Generator, samples
 from kickdist.models.style.settings import StyleConfig
 from kickdist.nn.gan import Labels, WassersteinRecipe, draw_shifts
-from kickdist.nn.steering import Classes, noise_controls
+from kickdist.nn.steering import Classes
 from kickdist.recipe import Batch, Step
-from kickdist.synth import ControlValues, LatentSynth
+from kickdist.synth import LatentSynth
 
 CLOSING_SAMPLES = 256
 """The waveform fades out at its own end or at the sound's, whichever comes first."""

@@ -4,6 +4,6 @@ from kickdist.models.unet.presets import PRESETS
 from kickdist.models.unet.recipe import UNetRecipe
 from kickdist.models.unet.settings import UNetConfig
 from kickdist.models.unet.synth import UNetSynth
-from kickdist.recipe import System
+from kickdist.system import System
 
 SYSTEM = System(UNetConfig, PRESETS, UNetSynth, UNetRecipe)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from kickdist.controls import Control, ControlValues
 from kickdist.metrics.timbre import FEATURES
 from kickdist.models.unet.analysis import analyse
 from kickdist.models.unet.bands import Noise
@@ -13,7 +14,7 @@ from kickdist.models.unet.network import Generator
 from kickdist.models.unet.prior import Prior
 from kickdist.models.unet.settings import UNetConfig
 from kickdist.models.unet.style import RANGE_DB, Style, to_amplitude, to_envelope
-from kickdist.synth import Control, ControlValues, LatentSynth
+from kickdist.synth import LatentSynth
 
 ROLL_OFF = 0.15
 """Share of the waveform's bandwidth over which it fades out. A sharp edge would ring."""

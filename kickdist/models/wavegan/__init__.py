@@ -4,6 +4,6 @@ from kickdist.models.wavegan.presets import PRESETS
 from kickdist.models.wavegan.recipe import WaveGanRecipe
 from kickdist.models.wavegan.settings import WaveGanConfig
 from kickdist.models.wavegan.synth import WaveGanSynth
-from kickdist.recipe import System
+from kickdist.system import System
 
 SYSTEM = System(config=WaveGanConfig, presets=PRESETS, synth=WaveGanSynth, recipe=WaveGanRecipe)

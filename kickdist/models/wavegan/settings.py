@@ -3,8 +3,9 @@
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from kickdist.config import Settings
+from kickdist.config.gan import GanConfig
 from kickdist.nn.convolutions import Upsampling
-from kickdist.nn.gan import GanConfig, WassersteinSettings
+from kickdist.nn.gan import WassersteinSettings
 
 
 class WaveGanSettings(Settings):

@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from kickdist.controls import ControlValues
 from kickdist.models.wavegan.networks import LAST_STAGE, Generator
 from kickdist.models.wavegan.settings import WaveGanConfig
-from kickdist.synth import ControlValues, LatentSynth
+from kickdist.synth import LatentSynth
 
 
 class WaveGanSynth(LatentSynth):

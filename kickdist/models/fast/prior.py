@@ -5,11 +5,9 @@ finding them, and fills the gaps with duds. Here it is conditioned on a blurred 
 components of a sound's features, plus noise. Outlines are drawn from a kernel density estimate.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
-import torch
-from torch import Tensor, nn
+
+from kickdist.nn.portable import Array, Layer
 
 POINTS = 4096
 """Kernels in the estimate, over all classes."""
@@ -18,49 +16,51 @@ SHUFFLE = 7927
 """A prime above `POINTS`. Neighbouring kernels are of one sound, and neighbouring draws should not be."""
 
 
-class OutlinePrior(nn.Module):
-    projection: Tensor  # [features, size]
-    origins: Tensor  # [classes, size]: the projection of each class's mean
-    points: Tensor  # [classes, kernels, size]
+class OutlinePrior(Layer):
+    projection: Array  # [features, size]
+    origins: Array  # [classes, size]: the projection of each class's mean
+    points: Array  # [classes, kernels, size]
 
     def __init__(self, size: int, blur: float, classes: int) -> None:
-        super().__init__()
-        classes = max(classes, 1)
-        self.size, self.blur = size, blur
-        self.register_buffer("projection", torch.zeros(0, size))
-        self.register_buffer("origins", torch.zeros(classes, size))
-        self.register_buffer("points", torch.zeros(classes, max(POINTS // classes, LEAST_POINTS), size))
-        self.register_load_state_dict_pre_hook(OutlinePrior._make_room)
+        classes, self.size, self.blur = max(classes, 1), size, blur
+        kernels = max(POINTS // classes, LEAST_POINTS)
+        self.shapes = {
+            "projection": (0, size),
+            "origins": (classes, size),
+            "points": (classes, kernels, size),
+        }
+
+    def load(self, weights: dict[str, np.ndarray], prefix: str = "") -> None:
+        self.shapes = {
+            **self.shapes,
+            "projection": (weights[f"{prefix}projection"].size // self.size, self.size),
+        }
+        super().load(weights, prefix)
 
     def resize(self, features: int) -> None:
-        """Only training knows the number of features, and only training uses them."""
+        """Only training knows the number of features, and only training uses them. It needs tensors."""
         self.projection = self.projection.new_zeros(features, self.size)
 
-    def _make_room(self, weights: Mapping[str, Tensor], prefix: str, *_: object) -> None:
-        if not len(self.projection) and (stored := weights.get(f"{prefix}projection")) is not None:
-            self.resize(stored.numel() // self.size)
-
-    def fit(self, features: Tensor, scale: Tensor) -> None:
-        """To [classes, kernels, features]. Axes and origins that the generator has learnt with are kept."""
+    def fit(self, features: Array, scale: Array) -> None:
+        """To [classes, kernels, features] tensors. Axes and origins that the generator knows are kept."""
         if not self.projection.any():
             means = features.mean(1)
             offsets = ((features - means[:, None]) * scale).flatten(0, 1).cpu().numpy()
-            axes = torch.from_numpy(principal_projection(offsets, self.size)).to(scale.device)
-            self.projection.copy_(scale[:, None] * axes)
+            self.projection.copy_(scale[:, None] * scale.new_tensor(principal_projection(offsets, self.size)))
             self.origins.copy_(means @ self.projection)
         self.points.copy_(features @ self.projection - self.origins[:, None])
 
-    def outlines(self, features: Tensor, labels: Tensor, normals: Tensor) -> Tensor:
+    def outlines(self, features: Array, labels: Array, normals: Array) -> Array:
         """Of real sounds, blurred as the drawn ones are."""
         return self._blurred(features @ self.projection - self.origins[labels], normals)
 
-    def forward(self, normals: Tensor, labels: Tensor) -> Tensor:
+    def forward(self, normals: Array, labels: Array) -> Array:
         """Outlines from [batch, 1 + size] normal draws. The first of each picks a kernel."""
         count = self.points.shape[1]
-        picks = (torch.special.ndtr(normals[:, 0]) * count).long().clamp(max=count - 1) * SHUFFLE % count
+        picks = self.xp.whole(self.xp.ndtr(normals[:, 0]) * count).clip(max=count - 1) * SHUFFLE % count
         return self._blurred(self.points[labels, picks], normals[:, 1:])
 
-    def _blurred(self, outlines: Tensor, normals: Tensor) -> Tensor:
+    def _blurred(self, outlines: Array, normals: Array) -> Array:
         return (outlines + self.blur * normals) / (1 + self.blur**2) ** 0.5
 
 

@@ -1,4 +1,6 @@
-"""How far apart two equally long sounds are, with a gradient. Level and polarity make no difference."""
+"""From a sound to a style, in the ways that need torch."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import scipy
@@ -6,10 +8,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kickdist.audio import RATE
+from kickdist.audio import RATE, Audio
 from kickdist.audio.spectra import mel_filters
+from kickdist.controls import ControlValues
 from kickdist.nn.layers import ConstantBuffers
 from kickdist.nn.spectra import spectrogram, squared_magnitude
+from kickdist.synth import LatentSynth
 
 FLOOR_POWER = 1e-8
 """-80 dB, where a full-scale sine has 0 dB."""
@@ -19,9 +23,57 @@ BASS_DECIMATION, BASS_SIZE, BASS_HOP, BASS_BINS = 16, 256, 32, 40
 """Windows of 93 ms, up to 430 Hz."""
 ATTACK_WEIGHT = 0.15
 BASS_WEIGHT = 200.0
+REFINEMENT_RATE = 0.12
+"""Adam's first steps, in standard deviations along each axis."""
+RESTRAINT = 0.02
+"""The cost, in dB, of straying from the encoder's guess by one standard deviation along every axis."""
+
+
+@torch.no_grad()
+def encode(synth: LatentSynth, sound: Audio) -> np.ndarray:
+    """With the synth's own encoder."""
+    styles = synth.encode(torch.from_numpy(sound[None]).to(synth.device))
+    assert styles is not None
+    return styles[0].float().cpu().numpy()
+
+
+@torch.inference_mode(False)
+@torch.enable_grad()
+def refine(
+    synth: LatentSynth,
+    style: np.ndarray,
+    axes: np.ndarray,
+    sound: Audio,
+    steps: int,
+    seeds: Sequence[int],
+    controls: Sequence[ControlValues],
+) -> np.ndarray:
+    """Move `style` along `axes` until it sounds more like `sound`. It never gets worse."""
+    device = synth.device
+    features = InversionLoss().to(device)
+    start, moves, target = (torch.tensor(x, device=device) for x in (style, axes, sound[None]))
+    target = features(target)
+    offset = torch.zeros(len(axes), device=device, requires_grad=True)
+    # Adam, written out: the first use of torch.optim takes longer than a whole inversion.
+    pull, power = torch.zeros_like(offset), torch.zeros_like(offset)
+    best, least = start, torch.inf
+    for step in range(steps):
+        moved = start + (offset @ moves).view(style.shape)
+        gap = (features(synth.synthesise(moved[None], seeds, controls)) - target).abs().sum()
+        if gap.item() < least:
+            best, least = moved.detach(), gap.item()
+        if not gap.requires_grad:  # as through Griffin-Lim
+            break
+        (slope,) = torch.autograd.grad(gap + RESTRAINT * offset.square().mean(), offset)
+        pull.lerp_(slope, max(0.3, 1 / (step + 1)))
+        power.lerp_(slope.square(), max(0.05, 1 / (step + 1)))
+        offset.data -= REFINEMENT_RATE * (1 - step / steps) * pull / (power.sqrt() + 1e-8)
+    return best.cpu().numpy()
 
 
 class InversionLoss(ConstantBuffers):
+    """How far apart two equally long sounds are, with a gradient. Level and polarity make no difference."""
+
     mel: Tensor
     mel_window: Tensor
     attack_mel: Tensor

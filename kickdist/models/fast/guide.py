@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 
 from kickdist.ddsp.features import PITCH_GAIN, PITCH_HZ, CriticFeatures
-from kickdist.ddsp.instrument import Patch, SparseRenderer
+from kickdist.ddsp.instrument import SparseRenderer
 from kickdist.ddsp.layout import Layout
+from kickdist.ddsp.patches import Patches
 from kickdist.nn.layers import ConstantBuffers
 
 SETTLED = 350
@@ -29,7 +30,7 @@ class ToneGuide(ConstantBuffers):
         self.renderer = SparseRenderer(layout, samples)
         self.envelope, self.pitch = features.columns("envelope"), features.columns("pitch")
 
-    def forward(self, patch: Patch, real: Tensor) -> Tensor:
+    def forward(self, patch: Patches, real: Tensor) -> Tensor:
         """[batch]: the error in octaves, plus that in the envelope's shape, where the low end is heard."""
         envelope, curve = real[:, self.envelope] * self.measurable, self.renderer.curve
         weight = (envelope - QUIET).relu()

@@ -46,7 +46,7 @@ _FULL = _SMALL | {
     "latent.sounds": 8192,
 }
 PLAIN_SIZES = {"tiny": _TINY, "small": _SMALL, "full": _FULL}
-"""An unconditioned GAN on the plain instrument: `fast` in settings of format 1, and the start of `style`."""
+"""An unconditioned GAN on the plain instrument: `fast` in settings of format 1."""
 
 _OUTLINED: dict[str, Any] = {
     "model.texture": True,
@@ -70,3 +70,4 @@ SIZES = {
     "small": _SMALL | _OUTLINED | {"model.depth": 2, "model.partials": 2, "train.evaluations": 5},
     "full": _FULL | _OUTLINED,
 }
+PRESETS = {"fast": SIZES}
