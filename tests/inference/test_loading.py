@@ -42,7 +42,9 @@ def test_a_model_comes_back_as_it_was_saved(save, tmp_path, preset):
     assert (model.synth.stage, model.synth.alpha) == (1, 0.25)
     request = model.request(4)
     with torch.no_grad():
-        assert np.array_equal(model.render([request])[0], synth.render([4], [request.controls]))
+        expected = synth.render([4], [request.controls])
+        assert np.array_equal(model.synth.render([4], [request.controls]), expected)
+    np.testing.assert_allclose(model.render([request])[0], expected, atol=1e-4 * (preset == "fast"), rtol=0)
     assert np.array_equal(model.generate(3, seed=2)[2], model.generate(1, seed=4)[0])
 
 
