@@ -87,6 +87,32 @@ NAMES = {
         "assignments=_assignments write_all=_write_all"
     ),
     ("kickdist.data.pool", "kickdist.data.layering"): "Choice=LayerPair best=_best",
+    ("kickdist.ddsp.instrument", "kickdist.ddsp.patches"): "INAUDIBLE Patch=Patches Texture",
+    ("kickdist.ddsp.recipe", "kickdist.models.fast.recipe"): "FastRecipe",
+    ("kickdist.ddsp.synth", "kickdist.ddsp.patches"): "NOISY_LAYERS NOISE_STRIDE HIT_STRIDE SAME_DRUM",
+    ("kickdist.ddsp.texture", "kickdist.ddsp.layout"): "MOST_RING",
+    ("kickdist.ddsp.texture", "kickdist.ddsp.patches"): "CHANCE_RING",
+    ("kickdist.ddsp.texture", "kickdist.instrument.noise"): (
+        "EARLY CROSSFADE PARTIAL_WIDTH_HZ GRAIN_SAMPLES HIT HIT_NOISE METAL_RING PERIOD LEAST_PERIOD "
+        "TABLE_OFFSETS=NOISE_OFFSETS"
+    ),
+    ("kickdist.ddsp.voices", "kickdist.nn.trainable"): "learning_from",
+    (
+        "kickdist.inference.latent.controls",
+        "kickdist.inference.latent.inversion",
+    ): "REFINEMENT_RATE RESTRAINT",
+    ("kickdist.inference.latent.encoder", "kickdist.inference.latent.fitting"): (
+        "BATCH=ENCODER_BATCH EPOCHS LEARNING_RATE JITTER LEAST_SPREAD_DB train_encoder"
+    ),
+    ("kickdist.inference.loading", "kickdist.inference.building"): "SPARE_NUMBERS SPARE_TENSORS",
+    (
+        "kickdist.models.fast.recipe",
+        "kickdist.ddsp.recipe",
+    ): "FEW_SOUNDS CALIBRATION_EXAMPLES VIEW_NOISE=FEATURE_NOISE",
+    ("kickdist.nn.gan", "kickdist.config.gan"): "Beta OptimiserSettings GanConfig",
+    ("kickdist.nn.steering", "kickdist.controls"): "MOST_NOISE noise_controls noise_amounts",
+    ("kickdist.recipe", "kickdist.system"): "System",
+    ("kickdist.synth", "kickdist.controls"): "CLASS",
     ("kickdist.ddsp.layout", "kickdist.instrument.noise"): "NOISE_CENTRES_HZ band_gains",
     ("kickdist.latent.labelling", "kickdist.inference.latent.fitting"): (
         "PLAINNESS TAKEN_TRAIT DEPENDABILITY Choice=FaderAxis choose=choose_faders"
@@ -162,7 +188,6 @@ NAMES = {
     ("kickdist.models.fast.heads", "kickdist.ddsp.heads"): "Curves=CurveHead",
     ("kickdist.models.fast.instrument", "kickdist.ddsp.decimated"): "HEARD_AS_AIR Sketcher=DecimatedRenderer",
     ("kickdist.models.fast.instrument", "kickdist.ddsp.instrument"): "Moments=SparseRenderer",
-    ("kickdist.models.fast.recipe", "kickdist.ddsp.recipe"): "VIEW_NOISE=FEATURE_NOISE",
     ("kickdist.models.fast.sketch", "kickdist.ddsp.decimated"): "Sketch=DecimatedRender",
     ("kickdist.models.fast.synth", "kickdist.ddsp.synth"): "NOISE_STRIDE",
     ("kickdist.models.fast.views", "kickdist.ddsp.features"): "Views=CriticFeatures",
