@@ -180,7 +180,7 @@ NAMES = {
     ),
     ("kickdist.metrics.timbre.warmth", "kickdist.metrics.timbre.balance"): (
         "FRAME=WARMTH_FRAME HOP=WARMTH_HOP PITCH_CONTRAST=FUNDAMENTAL_CONTRAST WARM_HZ SLOPE_START "
-        "LATEST_SLOPE_START_HZ warmth"
+        "LATEST_SLOPE_START_HZ LEAST_CENTROID_HZ=RUMBLE_HZ warmth"
     ),
     ("kickdist.metrics.timbre.weightings", "kickdist.metrics.timbre.zwicker"): (
         "BOOM_HZ LEAST_BOOM LEAST_LOW_LOUDNESS LEAST_ACUM boominess sharpness"

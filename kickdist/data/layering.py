@@ -88,7 +88,8 @@ class LayerPair(NamedTuple):
 
     def render(self, low: Audio, high: Audio) -> Audio:
         """The one-shot made of those two sounds, and as long as they are."""
-        return layer(**self._asdict() | {"low": low, "high": high}, length=len(low))
+        variations = dict(zip(self._fields[2:], self[2:], strict=True))
+        return layer(low, high, **variations, length=len(low))
 
 
 Source = int | LayerPair
