@@ -8,6 +8,7 @@ import numpy as np
 
 from kickdist.data.drums import same_drum
 from kickdist.errors import KickdistError, a_few, ambiguous
+from kickdist.files import legible
 
 ControlValues = Mapping[str, float | str]
 CLASS = "class"
@@ -55,7 +56,7 @@ class Control:
 
     def _choice(self, value: float | str) -> str:
         """In any letter case, or by any name for the same drum."""
-        text = str(value)
+        text = legible(str(value))
         if text in self.choices:
             return text
         alike = [each for each in self.choices if each.casefold() == text.casefold()]

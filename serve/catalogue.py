@@ -4,11 +4,10 @@ import asyncio
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from kickdist.errors import KickdistError, known
-from kickdist.files import legible
 from kickdist.inference import LATEST, NEWEST_KICK
 from kickdist.inference.loading import bundled_models, find_model, load
 from kickdist.inference.model import Model
@@ -82,7 +81,7 @@ class Catalogue:
                 continue
             entry.stamp = stamp
             try:
-                entry.model, entry.stale = _legibly_named(load(entry.path)), False
+                entry.model, entry.stale = load(entry.path), False
             except Exception as error:  # whatever a file holds, the watch must go on
                 entry.stale = True
                 log.warning("Still serving the previous %s. %s", name, error)
@@ -97,14 +96,10 @@ class Catalogue:
 
 def _open(source: str | os.PathLike[str] | Model) -> _Entry:
     if isinstance(source, Model):
-        return _Entry(_legibly_named(source))
+        return _Entry(source)
     path = find_model(source)
     stamp = _stamp(path)  # before loading, so that a change meanwhile is not missed
-    return _Entry(_legibly_named(load(path)), path.absolute(), stamp)
-
-
-def _legibly_named(model: Model) -> Model:
-    return model if legible(model.name) == model.name else replace(model, name=legible(model.name))
+    return _Entry(load(path), path.absolute(), stamp)
 
 
 def _stamp(path: Path) -> Stamp:

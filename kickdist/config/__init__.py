@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from kickdist.audio import LENGTH, MAX_SECONDS, MIN_SECONDS, RATE, length_of
+from kickdist.config.toml import storable
 from kickdist.errors import KickdistError
 
 CONFIG_FORMAT = 2
@@ -201,4 +202,4 @@ class Config(Settings):
 
     def toml(self) -> str:
         """Every setting but `out`, so that the text describes the same run wherever it is kept."""
-        return tomli_w.dumps(self.model_dump(mode="json", exclude={"out"}, exclude_none=True))
+        return storable(tomli_w.dumps(self.model_dump(mode="json", exclude={"out"}, exclude_none=True)))

@@ -5,8 +5,8 @@ Every part is a function of continuous time, so training can evaluate it at few 
 """
 
 from collections.abc import Sequence
-from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -21,17 +21,13 @@ from kickdist.instrument.noise import NOISE_CENTRES_HZ, NOISE_OFFSETS, plain_noi
 from kickdist.nn.layers import ConstantBuffers
 
 STRETCHES = 4
-T = TypeVar("T")
 
 
-def on_host(settings: T) -> T:
+def on_host(settings: Any) -> Any:
     """`Patches`, or a part of them, with NumPy arrays in place of tensors."""
-    parts: Any = settings
-    if isinstance(parts, Tensor):
-        return parts.detach().cpu().float().numpy()  # type: ignore[return-value]
-    if not is_dataclass(parts) or isinstance(parts, type):
-        return settings
-    return replace(parts, **{field.name: on_host(getattr(parts, field.name)) for field in fields(parts)})
+    if isinstance(settings, Tensor):
+        return settings.detach().cpu().float().numpy()
+    return settings and replace(settings, **{name: on_host(part) for name, part in vars(settings).items()})
 
 
 def _saturate(audio: Tensor, drive: Tensor) -> Tensor:

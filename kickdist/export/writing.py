@@ -14,7 +14,7 @@ from kickdist.audio import RATE
 from kickdist.audio.writing import SUBTYPES, wav_bytes
 from kickdist.errors import KickdistError
 from kickdist.export.names import Pattern, note_of, numbered
-from kickdist.files import legible, refuse_to_overwrite, write_file
+from kickdist.files import refuse_to_overwrite, write_file
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from kickdist.inference.selection import Sound
@@ -117,9 +117,9 @@ def wav_of(model: Model, sound: Sound, bits: int = 24, **facts: object) -> bytes
 
 def tags(model: Model, sound: Sound, **facts: object) -> dict[str, str]:
     """WAV tags. The comment is JSON with the options that decided the sound."""
-    request, name = sound.request, legible(model.name)
+    request = sound.request
     recipe: dict[str, object] = {
-        "model": name,
+        "model": model.name,
         "checksum": model.checksum,
         "class": sound.drum,
         "seed": int(request.seed),
@@ -134,7 +134,7 @@ def tags(model: Model, sound: Sound, **facts: object) -> dict[str, str]:
         digest = sha256(request.source.style.tobytes()).hexdigest()
         recipe |= {"source": digest[:16], "amount": float(request.amount)}
     return {
-        "title": f"{name} seed {request.seed}",
+        "title": f"{model.name} seed {request.seed}",
         "comment": json.dumps(recipe | facts),
         "genre": sound.drum or "",
         "software": f"kickdist {__version__}",

@@ -12,7 +12,7 @@ from kickdist.config import Config
 from kickdist.config.toml import flatten
 from kickdist.data.drums import DRUMS, drum_of
 from kickdist.errors import KickdistError
-from kickdist.files import expanded
+from kickdist.files import expanded, legible
 from kickdist.inference import LATEST, NEWEST_KIT
 from kickdist.inference.latent.controls import LatentControls
 from kickdist.inference.model import Model
@@ -33,7 +33,7 @@ def load(model: str | os.PathLike[str] = "kick") -> Model:
     file = read_model(path, "np")
     system, config = _system_and_config(path, file)
     player = _player(path, file, system, config)
-    name = Path(os.path.abspath(path)).parent.name if path.name == BEST_MODEL else path.stem
+    name = legible(Path(os.path.abspath(path)).parent.name if path.name == BEST_MODEL else path.stem)
     return Model(name, file.checksum, player, config, file.facts, file.classes, _latent(path, file, player))
 
 

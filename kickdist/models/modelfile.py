@@ -15,7 +15,7 @@ from kickdist import __version__
 from kickdist.config import Config
 from kickdist.controls import Control
 from kickdist.errors import KickdistError
-from kickdist.files import legible, replacing
+from kickdist.files import by_utf8_name, legible, replacing
 from kickdist.nn.portable import Array
 
 if TYPE_CHECKING:
@@ -136,8 +136,7 @@ def _without_paths(config: Config) -> str:
 def read_model(path: Path, library: Literal["pt", "np"] = "pt") -> ModelFile:
     """Read and check a model file, as tensors or as NumPy arrays. Nothing in it is executed."""
     try:
-        path.open("rb").close()  # For the system's own reason, which safetensors does not pass on.
-        with safe_open(path, "np") as file:
+        with by_utf8_name(path) as source, safe_open(source, "np") as file:
             metadata = _parse(path, file.metadata() or {})
             # Copies, so that nothing stays mapped to a file that may be replaced.
             weights = {name: file.get_tensor(name).copy() for name in file.keys()}  # noqa: SIM118

@@ -63,7 +63,7 @@ def learning_from(first: int, stage: int) -> torch.set_grad_enabled:
 
 
 def _blank(kind: type[portable.Layer]) -> nn.Module:
-    module = object.__new__(_module_class(kind))
+    module = object.__new__(_module_class(kind))  # type: ignore[arg-type]
     nn.Module.__init__(module)
     return module
 

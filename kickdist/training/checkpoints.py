@@ -3,13 +3,11 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel
+from pydantic import BaseModel
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
-from kickdist.config.toml import storable
 from kickdist.errors import KickdistError
 from kickdist.files import by_utf8_name
 from kickdist.models.modelfile import checksum, write_tensors
@@ -23,7 +21,7 @@ class State(BaseModel):
 
     corpus: str
     """The fingerprint of its data."""
-    config: Annotated[str, AfterValidator(storable)]
+    config: str
     """Its settings as TOML. A resume is checked against these, since config.toml can be edited."""
     step: int = 0
     seconds: float = 0.0

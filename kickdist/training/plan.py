@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 
 from kickdist.config import Config
-from kickdist.config.toml import storable
 from kickdist.data.corpus import Corpus
 from kickdist.errors import KickdistError
 from kickdist.models.presets import resolve
@@ -42,7 +41,7 @@ def describe(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> st
     if gigabytes := step_bytes(config, recipe, corpus, ranks) / 1e9:
         estimate = f"{gigabytes:.2f} GB per rank in float32, with {ranks.count} rank(s)"
         lines.append(f"Estimated memory of a step: {estimate}")
-    return storable(config.toml()) + "\n" + "\n".join(f"# {line}" for line in lines)
+    return config.toml() + "\n" + "\n".join(f"# {line}" for line in lines)
 
 
 def step_bytes(config: Config, recipe: Recipe, corpus: Corpus, ranks: Ranks) -> int:

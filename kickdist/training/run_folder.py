@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kickdist.config import Config
-from kickdist.config.toml import flatten, read_text, storable
+from kickdist.config.toml import flatten, read_text
 from kickdist.errors import KickdistError
 from kickdist.files import PARTIAL_SUFFIX, write_file
 from kickdist.models.modelfile import BEST_MODEL
@@ -70,7 +70,7 @@ class RunFolder:
     def open(self, config: Config) -> None:
         """Record the config, unless the user wrote that file, and clear away what a kill left unfinished."""
         if not self.config.exists() or self._owns_config():
-            write_file(self.config, f"{CONFIG_HEADER}\n{storable(config.toml())}")
+            write_file(self.config, f"{CONFIG_HEADER}\n{config.toml()}")
         for folder in (self.path, self.checkpoints):
             for partial in folder.glob(f".{'[0-9a-f]' * 32}{PARTIAL_SUFFIX}"):
                 partial.unlink()

@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 import zipfile
 from urllib.parse import unquote
 
@@ -14,6 +15,7 @@ from served import CURSED_SEED, connect, drum, metric, refusal, samples
 import kickdist
 from kickdist.export.writing import export
 from kickdist.inference import NEWEST_KICK
+from kickdist.inference.loading import find_model
 from kickdist.inference.request import MAX_SEED
 from serve.passes import Job, passes, render_all
 from serve.web.schemas import MAX_BEST_OF, MAX_COUNT
@@ -191,8 +193,10 @@ def test_a_form_must_hold_the_one_file(local):
         assert refusal(local.post("/v1/score", content=b"x", headers={"content-type": kind})) == (400, "file")
 
 
-def test_a_model_whose_name_is_not_utf8_is_listed_counted_and_played():
-    with running([drum("Ca\udcf1a")]) as url, connect(url) as client:
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_model_whose_name_is_not_utf8_is_listed_counted_and_played(tmp_path):
+    (path := tmp_path / "Ca\udcf1a.safetensors").symlink_to(find_model("kick"))
+    with running([path]) as url, connect(url) as client:
         assert client.get("/v1/models").json()["default"] == "Caña"
         assert client.post("/v1/generate", json={"model": "Caña"}).status_code == 200
         assert metric(client, "kickdist_sounds_total", model="Caña") == 1

@@ -3,7 +3,6 @@
 import json
 import shutil
 import sys
-from dataclasses import replace
 
 import pytest
 from runs import tiny, write_kicks
@@ -16,7 +15,7 @@ from kickdist.data.cache import digest
 from kickdist.data.corpus import load_corpus
 from kickdist.export.writing import tags
 from kickdist.files import legible
-from kickdist.training.fit import plan, run_training
+from kickdist.training.fit import plan
 from kickdist.training.report import write_report
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
@@ -33,7 +32,7 @@ def data(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def config(data):
-    return tiny(data.parent / "run", data, train__steps=2, train__evaluations=1, train__score="kad")
+    return tiny(data.parent / "runs" / ODD, data, train__steps=2, train__evaluations=1, train__score="kad")
 
 
 @pytest.fixture(scope="module")
@@ -49,9 +48,9 @@ def test_every_name_becomes_text(name, text):
 
 
 def test_such_a_class_gives_a_model_with_tags_and_a_report(run):
-    model = replace(kickdist.load(run), name=ODD)
+    model = kickdist.load(run)
     assert model.classes == ("Caña", "Other")
-    tagged = tags(model, model.sound(model.request(1, controls={"class": "Caña"})))
+    tagged = tags(model, model.sound(model.request(1, controls={"class": ODD})))
     assert (tagged["title"], tagged["genre"]) == ("Caña seed 1", "Caña")
     assert json.loads(tagged["comment"])["model"] == "Caña"
     assert "Caña" in write_report(run).read_text(encoding="utf-8")
@@ -64,17 +63,18 @@ def test_the_config_finds_such_a_folder_again(run, data, config):
     assert read_toml(planned)["data"]["folder"] == str(data)
 
 
-def test_a_run_in_such_a_folder_saves_and_is_restored(config, tmp_path):
-    odd = config.model_copy(update={"out": tmp_path / ODD})
-    for _ in range(2):
-        assert run_training(odd, None, with_controls=False).step == 2
+def test_a_run_can_start_from_such_a_model(run, data, tmp_path):
+    settings = {"train.start_from": run, "train.steps": 1, "train.evaluation_sounds": 4, "latent.sounds": 0}
+    child = kickdist.fit(settings | {"out": tmp_path, "data.folder": data, "train.score": "kad"})
+    assert kickdist.load(child).config.train.start_from == "Caña"
 
 
 def test_the_model_and_the_run_that_an_earlier_release_left_are_usable(run, data, tmp_path):
-    with safe_open(run / "best.safetensors", "pt") as file:
+    shutil.copy(run / "best.safetensors", new := tmp_path / "new.safetensors")
+    with safe_open(new, "pt") as file:
         metadata = {key: text.replace("\\u00f1", "\\udcf1") for key, text in file.metadata().items()}
     assert "udcf1" in metadata["classes"]
-    save_file(load_file(run / "best.safetensors"), old := tmp_path / "old.safetensors", metadata)
+    save_file(load_file(new), old := tmp_path / "old.safetensors", metadata)
     assert kickdist.load(old).classes == ("Caña", "Other")
     corpus = load_corpus(data)
     checksums = [record.checksum for record in corpus.records]
