@@ -28,6 +28,8 @@ DRAIN_SECONDS = 20
 SWITCHES = {
     "RAY_ENABLE_AUTO_CONNECT": "0",  # or a thread of Serve's that outlives Ray starts another
     "RAY_COLOR_PREFIX": "0",
+    "RAY_SERVE_HANDLE_AUTOSCALING_METRIC_PUSH_INTERVAL_S": "1",
+    "RAY_SERVE_REPLICA_AUTOSCALING_METRIC_PUSH_INTERVAL_S": "1",
     "PYTHONWARNINGS": "ignore::DeprecationWarning",  # Serve warns of its own calls
 }
 

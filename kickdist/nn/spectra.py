@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kickdist.errors import KickdistError
+from kickdist.errors import unfit_torchaudio
 from kickdist.nn.layers import ConstantBuffers
 
 MOMENTUM = 0.99
@@ -19,10 +19,7 @@ def torchaudio_functional() -> ModuleType:
     try:
         import torchaudio.functional
     except (ImportError, OSError, RuntimeError) as error:
-        raise KickdistError(
-            f"torchaudio is missing, or was not built for torch {torch.__version__}. Install both from one "
-            "index: pip install --force-reinstall torch torchaudio"
-        ) from error
+        raise unfit_torchaudio(torch.__version__) from error
     return torchaudio.functional
 
 

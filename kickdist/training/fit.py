@@ -14,7 +14,7 @@ import torch
 from kickdist.config import Config
 from kickdist.config.toml import parse_toml
 from kickdist.data.corpus import Corpus, corpus_of, cut_warning
-from kickdist.errors import KickdistError, quoted
+from kickdist.errors import KickdistError, is_out_of_memory, quoted
 from kickdist.files import exclusive
 from kickdist.inference.latent.fitting import add_controls
 from kickdist.models.presets import read_settings, resolve
@@ -98,7 +98,7 @@ def memory_advice() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        if not (isinstance(error, torch.OutOfMemoryError) or "can't allocate memory" in str(error)):
+        if not is_out_of_memory(error):
             raise
         raise KickdistError(
             "Out of memory. Split batches with --set train.accumulate=2 or more, or choose a smaller --size."

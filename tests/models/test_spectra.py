@@ -52,7 +52,7 @@ def test_a_torchaudio_that_does_not_import_gets_one_plain_line(tmp_path, monkeyp
     monkeypatch.syspath_prepend(tmp_path)
     for name in ("torchaudio", "torchaudio.functional"):
         monkeypatch.delitem(sys.modules, name, raising=False)
-    with pytest.raises(KickdistError, match=r"^torchaudio is missing, or was not built for .* one index.*$"):
+    with pytest.raises(KickdistError, match=r"^torchaudio is missing, or was not built for .* Keep this .*$"):
         Stft(256, 64)(chirps())
 
 
