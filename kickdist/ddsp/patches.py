@@ -10,7 +10,7 @@ from kickdist.audio import RATE
 from kickdist.controls import ControlValues, noise_amounts
 from kickdist.ddsp.layout import AIR_BANDS, BLOCK, LAYERS, RING_BANDS, Layout
 from kickdist.instrument.click import Click
-from kickdist.instrument.curves import Curve, Level, decibels
+from kickdist.instrument.curves import SILENT_DB, Curve, Level, decibels
 from kickdist.instrument.noise import LEAST_PERIOD, NOISE_CENTRES_HZ, NOISE_OFFSETS, PERIOD, Noise, Ring
 from kickdist.instrument.patch import Patch
 from kickdist.instrument.tone import Harmonics, Tone
@@ -61,14 +61,15 @@ class Patches:
             Tone(Curve(knots, pitch), Level(knots, level), start)
             for pitch, level, start in zip(self.pitch_hz[row], decibels(self.level[row]), phase, strict=True)
         )
-        harmonics = np.outer([0, np.exp(1j * (second.phase - 2 * tone.phase))], self.level[row, 1])
+        levels = np.stack([np.full_like(second.level_db.values, SILENT_DB), second.level_db.values])
+        phases = np.outer([0, second.phase - 2 * tone.phase], np.ones(levels.shape[1]))
         noises = steered.noises(row, layout, noise_end, *noise_places(layout, seed))
         rumble, air = (noise if noise.level_db.audible(1, RATE) else None for noise in noises)
         limiting = float(self.texture.limiting[row, 0]) if self.texture else 0.0
         return Patch(
             seconds=layout.length / RATE,
             tone=tone,
-            harmonics=Harmonics.of(knots, harmonics) if harmonics.any() else None,
+            harmonics=Harmonics(Level(knots, levels), phases) if self.level[row, 1].any() else None,
             partials=tuple(each for each in others if each.level_db.audible(1, RATE)),
             click=Click(self.click[row]) if self.click[row].any() else None,
             rumble=rumble,
