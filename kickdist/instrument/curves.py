@@ -1,9 +1,10 @@
 """Settings that change over time. They are cubic B-splines, so smooth that they add no sound of their own."""
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_left
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,9 @@ NEGLIGIBLE = 1e-7
 """A voice is not played once its level stays below this: -140 dB."""
 ORDER = 4
 """Control points that act at any moment, and coefficients of each piece's polynomial."""
+BLOCK = 256
+"""The most samples of a piece that one row of a matrix product gives."""
+_POWERS = np.float32((np.arange(BLOCK) / BLOCK) ** np.arange(ORDER + 1)[:, None])
 
 
 def decibels(gain: np.ndarray | float) -> np.ndarray:
@@ -23,7 +27,7 @@ def decibels(gain: np.ndarray | float) -> np.ndarray:
 
 
 def gain_of(db: np.ndarray | float) -> np.ndarray:
-    return np.where(np.greater(db, SILENT_DB), 10 ** (np.asarray(db, float) / 20), 0)
+    return np.exp(np.multiply(db, math.log(10) / 20, dtype=float)) * np.greater(db, SILENT_DB)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +90,10 @@ class Level(Curve):
 
     def audible(self, frames: int, rate: int) -> int:
         """How many of the first `frames` it takes to reach silence."""
-        heard = np.flatnonzero(np.atleast_2d(self.values).max(0) > 20 * math.log10(NEGLIGIBLE))
-        last_knot = heard[-1] + 1 if len(heard) else 0
-        if last_knot < self.values.shape[-1]:
-            frames = min(frames, math.ceil(self.seconds[min(last_knot, len(self.seconds) - 1)] * rate))
+        heard = (self.values > 20 * math.log10(NEGLIGIBLE)).reshape(-1, self.values.shape[-1]).any(0)
+        if not heard[-1]:
+            last_knot = min(heard.tobytes().rfind(True) + 1, len(self.seconds) - 1)
+            frames = min(frames, math.ceil(self.seconds[last_knot] * rate))
         return frames if self.end_seconds is None else min(frames, round(self.end_seconds * rate))
 
     def warped(self, start: float, factor: float) -> Self:
@@ -126,39 +130,68 @@ class Pieces:
         # One more piece holds the last value.
         self._weights = np.concatenate([weights, [np.outer(np.eye(ORDER)[-1], np.eye(ORDER)[0])]])
         self._points = np.append(first, splines.points - ORDER)[:, None] + np.arange(ORDER)
-        starts, self.widths = np.append(starts, knots[-1]), np.append(widths, 1.0)
-        edges = np.append(np.ceil(starts * rate).clip(max=frames).astype(int), frames)
-        self._edges, counts = edges.tolist(), np.diff(edges)
-        place = (np.arange(frames) / rate - starts.repeat(counts)) / self.widths.repeat(counts)
-        self.powers = np.ones((ORDER + 1, frames), np.float32)
-        self.powers[1] = place
-        for power in range(2, ORDER + 1):
-            np.multiply(self.powers[power - 1], self.powers[1], out=self.powers[power])
+        self._starts, self.widths, self._rate = np.append(starts, knots[-1]), np.append(widths, 1.0), rate
+        self._edges = np.append(np.ceil(self._starts * rate).clip(max=frames).astype(int), frames).tolist()
 
     @staticmethod
     def of(knots: np.ndarray, rate: int, frames: int) -> "Pieces":
         """For at least `frames`. A model's patches share their knots, and so these tables."""
-        return _pieces(np.asarray(knots, float).tobytes(), rate, 1 << max(frames - 1, 2**15).bit_length())
+        return _pieces(np.asarray(knots, float).tobytes(), rate, 1 << max(frames - 1, 2**16).bit_length())
 
     def polynomials(self, points: np.ndarray) -> np.ndarray:
-        """[pieces, ..., ORDER] coefficients, from the lowest power."""
-        near = np.atleast_2d(points)[:, self._points].swapaxes(0, 1)
-        return (near @ self._weights).reshape(-1, *points.shape[:-1], ORDER)
+        """[..., pieces, ORDER] coefficients, from the lowest power."""
+        near = np.atleast_2d(points).take(self._points, 1).swapaxes(0, 1)
+        return (near @ self._weights).swapaxes(0, 1).reshape(*points.shape[:-1], -1, ORDER)
 
-    def spans(self, frames: int) -> Iterator[tuple[int, slice]]:
-        """Each piece that has some of the first `frames`, and those frames."""
-        for piece, (start, end) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
-            if start >= frames:
-                return
-            if end > start:
-                yield piece, slice(start, min(end, frames))
+    def spans(self, frames: int, longest: int | None = None) -> list[tuple[int, slice]]:
+        """The first `frames` in slices that cross no knot, each with its piece."""
+        edges, step = [*self._edges[: bisect_left(self._edges, frames)], frames], longest or max(frames, 1)
+        return [
+            (piece, slice(start, min(start + step, end)))
+            for piece, (first, end) in enumerate(pairwise(edges))
+            for start in range(first, end, step)
+        ]
 
     def evaluate(self, polynomials: np.ndarray, frames: int) -> np.ndarray:
-        polynomials, powers = polynomials.astype(np.float32), self.powers[: polynomials.shape[-1]]
-        values = np.empty((*polynomials.shape[1:-1], frames), np.float32)
-        for piece, span in self.spans(frames):
-            np.matmul(polynomials[piece], powers[:, span], out=values[..., span])
-        return values
+        """float32 [..., frames]. All blocks come from one product, and then lose their padding."""
+        (starts, pieces, shifts, filled), order = self._blocks, polynomials.shape[-1]
+        count = bisect_left(starts, frames)
+        shifted = polynomials.take(pieces[:count], -2)[..., None, :] @ shifts[:count, :order, :order]
+        blocks = shifted[..., 0, :].astype(np.float32) @ _POWERS[:order]
+        if blocks.ndim == 2:  # a mask over all axes is many times as quick
+            return blocks[filled[:count]][:frames]
+        return np.stack([row[filled[:count]][:frames] for row in blocks])
+
+    def combine(self, terms: np.ndarray) -> np.ndarray:
+        """[frames], from [ORDER, frames] coefficients that change with each sample, by Horner's rule."""
+        places = self._places[: terms.shape[1]]
+        total = terms[-1].copy()
+        for term in terms[-2::-1]:
+            total *= places
+            total += term
+        return total
+
+    def _place(self, samples: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+        return (samples / self._rate - self._starts[pieces]) / self.widths[pieces]
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        pieces = np.arange(len(self.widths)).repeat(np.diff(self._edges))
+        return self._place(np.arange(len(pieces)), pieces).astype(np.float32)
+
+    @cached_property
+    def _blocks(self) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarray]:
+        """Each block's first sample, its piece, a matrix, and which of its `BLOCK` samples it fills.
+
+        The matrix turns a polynomial in the piece's place into one in the block's, by the binomial theorem.
+        """
+        spans = self.spans(self._edges[-1], BLOCK)
+        pieces, starts, ends = np.array([(piece, span.start, span.stop) for piece, span in spans]).T
+        origins, scales = self._place(starts, pieces), BLOCK / (self.widths[pieces] * self._rate).clip(min=1)
+        old, new = np.indices((ORDER + 1, ORDER + 1))
+        shifts = np.vectorize(math.comb)(old, new) * origins[:, None, None] ** abs(old - new)
+        shifts *= scales[:, None, None] ** new
+        return starts.tolist(), pieces, shifts, np.arange(BLOCK) < (ends - starts)[:, None]
 
 
 @lru_cache(maxsize=16)

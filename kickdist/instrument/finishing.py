@@ -6,7 +6,7 @@ import numpy as np
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.resampling import resample, shift_pitch
-from kickdist.audio.shaping import fade_out, fit_length
+from kickdist.audio.shaping import fade_out, fit_length, without_padding
 from kickdist.errors import KickdistError
 from kickdist.metrics.pitch import cents, settled_pitch
 
@@ -23,6 +23,8 @@ ENVELOPE_SECONDS = 0.05
 """Smooths the envelope until it holds nothing above 20 Hz."""
 REST_SECONDS = 0.18
 """The least over which an offset is measured. In less, a low note passes for one."""
+RUN = 32
+"""Samples whose running sum is one row of a matrix product."""
 
 END_LEVEL = 10 ** (-66 / 20)
 END_FADE_SECONDS = 0.01
@@ -36,20 +38,21 @@ ATTEMPTS = 6
 
 def finish(audio: Audio, rate: int = RATE) -> Audio:
     """One sound as float32 of the same length, with no DC, a peak of -1 dBFS and a last sample of zero."""
-    if not np.isfinite(audio).all():
+    lowest, highest = float(audio.min()), float(audio.max())
+    if not np.isfinite([lowest, highest]).all():
         raise KickdistError("The model made NaN or infinite samples: its training diverged. Train it again.")
-    if np.ptp(audio) < SILENCE:
+    if highest - lowest < SILENCE:
         raise KickdistError("The model made silence. Train it for longer, or try another seed.")
     fade, entry_and_fade, tail = _windows(len(audio), rate)
     standing_offset, size = (audio[-len(tail) :] * tail).sum(), round(ENVELOPE_SECONDS * rate)
-    # A tail of zeros needs no work.
-    live = slice(None if standing_offset else len(audio) - int(np.argmax(audio[::-1] != 0)) + size)
-    sound = audio[live] * fade[live] - standing_offset * entry_and_fade[live]
+    live = slice(None if standing_offset else len(without_padding(audio)) + size)  # zeros need no work
+    sound = audio[live] * fade[live] - float(standing_offset) * entry_and_fade[live]
     # What DC remains belongs to the hit. Taking it out under the sound's own envelope hides the
     # correction and keeps a silent tail silent, where a high-pass would ring and a constant would stay.
-    envelope = _moving_average(np.abs(sound), size) * entry_and_fade[live]
+    envelope = _moving_sum(np.abs(sound), size) * entry_and_fade[live]
     sound -= envelope * (sound.sum() / envelope.sum())
-    return fit_length((sound * (PEAK / np.abs(sound).max())).astype(np.float32), len(audio))
+    sound *= PEAK / np.abs(sound).max()
+    return fit_length(sound.astype(np.float32, copy=False), len(audio))
 
 
 def at_rate(audio: Audio, rate: int) -> Audio:
@@ -59,7 +62,7 @@ def at_rate(audio: Audio, rate: int) -> Audio:
 
 def trim(audio: Audio, rate: int = RATE) -> Audio:
     """A finished sound up to where it has died away, with a last sample of zero."""
-    end = len(audio) - int(np.argmax(np.abs(audio[::-1]) > END_LEVEL))
+    end = len(without_padding(np.abs(audio) > END_LEVEL)) or len(audio)
     fade = round(END_FADE_SECONDS * rate)
     return audio if end + fade >= len(audio) else fade_out(audio[: end + fade], fade)
 
@@ -82,10 +85,15 @@ def tune(audio: Audio, target_hz: float) -> Audio | None:
     return min(attempts, key=lambda attempt: attempt[0])[1] if attempts else None
 
 
-def _moving_average(values: np.ndarray, size: int) -> np.ndarray:
-    """As SciPy's `uniform_filter1d`, without the time that importing it takes."""
+def _moving_sum(values: np.ndarray, size: int) -> np.ndarray:
+    """As SciPy's `uniform_filter1d` times `size`, without the time that importing it takes."""
     padded = np.pad(values, (size // 2, (size - 1) // 2), "symmetric")
-    return np.concatenate([padded[:size], padded[size:] - padded[:-size]]).cumsum()[size - 1 :] / size
+    steps = np.concatenate(
+        [padded[:size], padded[size:] - padded[:-size], np.zeros(-len(padded) % RUN, values.dtype)]
+    )
+    sums = steps.reshape(-1, RUN) @ np.tri(RUN, dtype=values.dtype).T  # several times as quick as `cumsum`
+    sums[1:] += sums[:-1, -1:].cumsum(0, float).astype(values.dtype)
+    return sums.reshape(-1)[size - 1 : len(padded)]
 
 
 @lru_cache(maxsize=8)
@@ -98,4 +106,4 @@ def _windows(length: int, rate: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 def _rise(length: int, rise: float) -> np.ndarray:
     """Goes smoothly from exactly 0 to 1 in `rise` samples, and stays there."""
-    return np.sin(np.pi / 2 * np.minimum(np.arange(length) / rise, 1)) ** 2
+    return (np.sin(np.pi / 2 * np.minimum(np.arange(length) / rise, 1)) ** 2).astype(np.float32)

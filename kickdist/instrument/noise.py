@@ -55,7 +55,7 @@ class Ring:
         """Noise of unit power, for the depth in `row`. `phases` is a place in the table of phases."""
         (bins, gains), stride = _band(band, self.period), PERIOD // self.period
         magnitudes = np.exp(np.float32(self.depth[row]) * _field()[self.offset :: stride][bins]) * gains
-        magnitudes *= self.period / math.sqrt(2) / np.linalg.norm(magnitudes)
+        magnitudes *= self.period / math.sqrt(2 * (magnitudes @ magnitudes))
         spectrum = np.zeros(self.period // 2 + 1, np.complex64)
         spectrum[bins] = magnitudes * _phasors()[phases:][bins]
         return _around(np.fft.irfft(spectrum), 0, frames)
@@ -80,11 +80,13 @@ class Noise:
     def play(self, frames: int, rate: int) -> Audio:
         count = self.level_db.audible(math.ceil(frames * RATE / rate), RATE)
         pieces, bands = Pieces.of(self.level_db.seconds, RATE, count), self.bands(count, UNHEARD_DB)
-        polynomials = pieces.polynomials(self.level_db.points).swapaxes(1, 2).astype(np.float32)
+        matrices = np.ascontiguousarray(
+            pieces.polynomials(self.level_db.points).transpose(1, 2, 0), np.float32
+        )
         terms = np.empty((ORDER, count), np.float32)
         for piece, span in pieces.spans(count):
-            np.matmul(polynomials[piece], bands[:, span], out=terms[:, span])
-        sound = np.einsum("pt,pt->t", terms, pieces.powers[:ORDER, :count])
+            np.matmul(matrices[piece], bands[:, span], out=terms[:, span])
+        sound = pieces.combine(terms)
         if self.attack_db is not None:
             sound[: len(self.attack_db)] *= np.exp(self.attack_db[:count] * (math.log(10) / 20))
         return resample(sound, RATE, rate)[:frames]
@@ -92,20 +94,38 @@ class Noise:
     def bands(self, frames: int, unheard_db: float = -math.inf) -> Audio:
         """[bands, frames] at 44.1 kHz and of unit power, with their ring and grain."""
         numbers = np.abs(np.log(self.bands_hz[:, None] / NOISE_CENTRES_HZ)).argmin(1).tolist()
-        bands = np.stack([_around(plain_noise(band, self.period), self.offset, frames) for band in numbers])
-        if self.ring:
-            hit = _hit()[:frames]
-            for row in np.flatnonzero((self.ring.depth > 0) & (self.level_db.values.max(1) > unheard_db)):
-                share = hit * math.exp(-((self.ring.depth[row] / METAL_RING) ** 2))
-                plain = bands[row, :HIT] * np.sqrt(share)
-                bands[row] = self.ring.play(row, numbers[row], self.offset, frames)
-                bands[row, :HIT] = bands[row, :HIT] * np.sqrt(1 - share) + plain
-        if self.grain and frames > GRAIN_START - GRAIN_ENTRY:
-            depth = np.full(frames, self.grain[1], np.float32)
-            depth[:EARLY] = np.float32(self.grain) @ _grain_curves()[:, :frames]
-            gain = np.exp((_around(_bursts(), self.offset, frames) - depth) * depth)  # keeps the mean power
-            bands[np.searchsorted(numbers, FIRST_TEXTURED) :] *= gain
+        ringing = self._ringing(numbers, frames, unheard_db)
+        gain, bands = self._grain(frames), np.empty((len(numbers), frames), np.float32)
+        for row, band in enumerate(numbers):
+            noise = ringing[row] if row in ringing else self._plain(band, frames)
+            np.multiply(noise, gain if band >= FIRST_TEXTURED else 1, out=bands[row])
         return bands
+
+    def _plain(self, band: int, frames: int) -> Audio:
+        return _around(plain_noise(band, self.period), self.offset, frames)
+
+    def _ringing(self, numbers: list[int], frames: int, unheard_db: float) -> dict[int, Audio]:
+        """The bands that ring, by their rows."""
+        if not self.ring:
+            return {}
+        hit, bands = _hit()[:frames], {}
+        for row in np.flatnonzero(
+            (self.ring.depth > 0) & (self.level_db.values.max(1) > unheard_db)
+        ).tolist():
+            share = hit * math.exp(-((self.ring.depth[row] / METAL_RING) ** 2))
+            bands[row] = band = self.ring.play(row, numbers[row], self.offset, frames)
+            band[:HIT] = band[:HIT] * np.sqrt(1 - share) + self._plain(numbers[row], len(hit)) * np.sqrt(
+                share
+            )
+        return bands
+
+    def _grain(self, frames: int) -> Audio | float:
+        """A gain that keeps the mean power."""
+        if not self.grain or frames <= GRAIN_START - GRAIN_ENTRY:
+            return 1.0
+        depth = np.full(frames, self.grain[1], np.float32)
+        depth[:EARLY] = np.float32(self.grain) @ _grain_curves()[:, :frames]
+        return np.exp((_around(_bursts(), self.offset, frames) - depth) * depth)
 
     def warped(self, start: float, factor: float) -> Self:
         """A ring that now lasts longer gets the longest period, or it would be heard to repeat."""
@@ -144,7 +164,10 @@ def _band(band: int, period: int) -> tuple[slice, np.ndarray]:
 def _around(table: Audio, offset: int, frames: int) -> Audio:
     """A table is one period, so it can be read round its end."""
     first = table[offset : offset + frames]
-    return first if len(first) == frames else np.concatenate([first, np.resize(table, frames - len(first))])
+    if len(first) == frames:
+        return first
+    laps, rest = divmod(frames - len(first), len(table))
+    return np.concatenate([first, *[table] * laps, table[:rest]])
 
 
 def _smooth_field(seed: int, width: float) -> np.ndarray:

@@ -55,7 +55,7 @@ def play(patch: Patch) -> Audio:
     if patch.gate_db:
         sound *= patch.gate_db.play(live, rate)
     sound = mix([sound, patch.sample.play(frames)] if patch.sample else [sound], frames)
-    if closing := min(round(patch.fade_seconds * rate), frames):
+    if (closing := min(round(patch.fade_seconds * rate), frames)) and sound[..., -closing:].any():
         sound[..., -closing:] *= fade(np.arange(closing), closing, closing)
     return sound[0] if sound.shape[:-1] == (1,) else sound
 

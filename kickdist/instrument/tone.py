@@ -6,13 +6,26 @@ from typing import Self
 import numpy as np
 
 from kickdist.audio import Audio
-from kickdist.instrument.curves import ORDER, Curve, Level, Pieces, decibels, gain_of, warp, with_corner
+from kickdist.instrument.curves import (
+    NEGLIGIBLE,
+    ORDER,
+    SILENT_DB,
+    Curve,
+    Level,
+    Pieces,
+    decibels,
+    gain_of,
+    warp,
+    with_corner,
+)
 
 MOST_HARMONICS = 64
 ALIAS_FADE = (0.455, 0.5)
 """A harmonic fades out between these shares of the sample rate, so that none folds back."""
-CHUNK = 2048
-"""Samples of all harmonics that fit in a CPU's cache."""
+CHUNK = 2**17
+"""Samples, over all harmonics, that fit in a CPU's cache."""
+FEW = 3
+"""Up to so many harmonics are quicker as a sine each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,23 +82,44 @@ class Harmonics:
     def play(self, tone: Tone, frames: int, rate: int) -> Audio:
         frames = self.level_db.audible(frames, rate)
         frames = self.envelope_db.audible(frames, rate) if self.envelope_db else frames
-        pieces, count = Pieces.of(self.level_db.seconds, rate, frames), len(self.phase)
-        polynomials = pieces.polynomials(self.points).swapaxes(1, 2).astype(np.complex64)
-        angle, turn = tone.angle(frames, rate), np.empty(frames, np.complex64)
-        np.cos(angle, out=turn.real), np.sin(angle, out=turn.imag)
+        angle, count = tone.angle(frames, rate), len(self.phase)
         may_alias = count * np.abs(tone.pitch_hz.points).max() > ALIAS_FADE[0] * rate
-        speed = np.abs(tone.pitch_hz.play(frames, rate)) / rate if may_alias else None
-        sound = np.empty(frames, np.float32)
-        for piece, whole in pieces.spans(frames):
-            for start in range(whole.start, whole.stop, step := CHUNK * MOST_HARMONICS // count):
-                span = slice(start, min(start + step, whole.stop))
-                waves = _powers(turn[span], count)
-                if speed is not None and count * speed[span].max() > ALIAS_FADE[0]:
-                    speeds = np.arange(1, count + 1, dtype=np.float32)[:, None] * speed[span]
-                    waves *= ((ALIAS_FADE[1] - speeds) / (ALIAS_FADE[1] - ALIAS_FADE[0])).clip(0, 1)
-                terms = (polynomials[piece] @ waves).imag
-                np.einsum("pt,pt->t", terms, pieces.powers[:ORDER, span], out=sound[span])
+        if count <= FEW and not may_alias and (self.phase == self.phase[:, :1]).all():
+            sound = self._as_sines(angle, rate)
+        else:
+            sound = self._as_powers(
+                angle, rate, np.abs(tone.pitch_hz.play(frames, rate)) if may_alias else None
+            )
         return sound * self.envelope_db.play(frames, rate) if self.envelope_db else sound
+
+    def _as_sines(self, angle: Audio, rate: int) -> Audio:
+        """For phases that stand still."""
+        sound = np.zeros_like(angle)
+        for row in np.flatnonzero(self.level_db.values.max(1) > SILENT_DB).tolist():
+            level = Level(self.level_db.seconds, self.level_db.values[row]).play(len(angle), rate)
+            sound += np.sin((row + 1) * angle + float(self.phase[row, 0])) * level
+        return sound
+
+    def _as_powers(self, angle: Audio, rate: int, pitch_hz: Audio | None) -> Audio:
+        """A matrix product for each piece, up to the highest row that is heard in it.
+
+        With `pitch_hz`, rows fade out before they alias.
+        """
+        pieces, numbers = (
+            Pieces.of(self.level_db.seconds, rate, len(angle)),
+            np.arange(1, len(self.phase) + 1),
+        )
+        matrices = np.ascontiguousarray(pieces.polynomials(self.points).transpose(1, 2, 0), np.complex64)
+        counts = (numbers * (np.abs(matrices).max(1) > NEGLIGIBLE)).max(1, initial=1)
+        turn, terms = np.empty(len(angle), np.complex64), np.empty((ORDER, len(angle)), np.float32)
+        turn.real, turn.imag = np.cos(angle), np.sin(angle)
+        for piece, span in pieces.spans(len(angle), CHUNK // len(numbers)):
+            waves = _powers(turn[span], count := counts[piece])
+            if pitch_hz is not None and count * pitch_hz[span].max() > ALIAS_FADE[0] * rate:
+                speeds = np.float32(numbers[:count, None] / rate) * pitch_hz[span]
+                waves *= ((ALIAS_FADE[1] - speeds) / (ALIAS_FADE[1] - ALIAS_FADE[0])).clip(0, 1)
+            terms[:, span] = (matrices[piece, :, :count] @ waves).imag
+        return pieces.combine(terms)
 
     def warped(self, start: float, factor: float) -> Self:
         level, envelope = self.level_db.warped(start, factor), self.envelope_db

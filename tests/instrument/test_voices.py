@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 from kickdist import KickdistError, Patch
 from kickdist.audio import RATE
-from kickdist.instrument.curves import Curve, Level, decibels
+from kickdist.instrument.curves import SILENT_DB, Curve, Level, decibels
 from kickdist.instrument.noise import NOISE_CENTRES_HZ, Noise, Ring
 from kickdist.instrument.sample import Sample
 from kickdist.instrument.tone import Harmonics, Tone
@@ -48,6 +48,23 @@ def test_a_tone_and_its_harmonics_follow_the_integral_of_the_pitch():
     plain = (spline(points)(time) * np.exp(1j * np.outer(angle, np.arange(1, 21)))).imag.sum(1)
     played = Harmonics.of(KNOTS, points, DECAY).play(TONE, 20000, RATE)
     np.testing.assert_allclose(played, plain * DECAY.at(time), atol=1e-3)
+
+
+@pytest.mark.parametrize("count", [2, 3, 8])
+def test_harmonics_may_hold_their_phase_be_absent_or_end_early(count):
+    time, phases = np.arange(20000) / RATE, np.linspace(1, 5, count)
+    levels = Level(KNOTS, np.where(np.arange(14) < 14 - np.arange(count)[:, None], -6.0, SILENT_DB))
+    levels.values[0] = SILENT_DB
+    angles = np.outer(np.arange(1, count + 1), 0.3 + 2 * np.pi * spline(GLIDE.values).antiderivative()(time))
+    played = Harmonics(levels, np.outer(phases, np.ones(14))).play(TONE, 20000, RATE)
+    plain = (levels.at(time) * np.sin(angles + phases[:, None])).sum(0)
+    np.testing.assert_allclose(played, plain, atol=1e-3)
+
+
+def test_knots_may_lie_closer_than_samples_and_a_voice_may_have_no_samples():
+    curve = Curve(np.array([0, 1e-30, 1e-6, 0.001, 0.00101, 0.02]), np.arange(8.0))
+    np.testing.assert_allclose(curve.play(2000, RATE), curve.at(np.arange(2000) / RATE), atol=1e-5)
+    assert TONE.play(0, RATE).size == Harmonics.of(KNOTS, np.ones((9, 14))).play(TONE, 0, RATE).size == 0
 
 
 def test_harmonics_above_half_the_rate_do_not_fold_back():
