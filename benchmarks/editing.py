@@ -25,6 +25,7 @@ from kickdist.instrument.retiming import transposed, with_length, with_note
 F1_HZ, SECONDS, GENERATED = 43.654, 0.4, 128
 TOLERANCE_CENTS = 20
 LOWEST_HZ, HIGHEST_HZ = 20, 500
+CLEAR_HZ, CLEAR_CENTS = 25, 50
 NOISE_DB = -20
 
 Outcomes = Iterator[tuple[str, float]]
@@ -99,12 +100,22 @@ def tuned(patch: Patch) -> Outcomes:
     yield "F1 and 400 ms: length within 15%", abs(len(sound) / RATE / SECONDS - 1) <= 0.15
 
 
+def has_clear_note(patch: Patch) -> bool:
+    """Many kicks have too few cycles, or too steep a glide, for two tuners to agree on the source itself."""
+    notes = [tuner(audible(patch)) for tuner in TUNERS.values()]
+    return min(notes) > CLEAR_HZ and abs(1200 * np.log2(notes[0] / notes[1])) <= CLEAR_CENTS
+
+
 def recorded(file: Path) -> Outcomes:
     start = time.process_time()
     patch = kickdist.analyse(file)
     yield "analysis, CPU seconds", time.process_time() - start
-    for measure in (fitted, edited, tuned):
-        yield from measure(patch)
+    yield from fitted(patch)
+    is_clear = has_clear_note(patch)
+    for name, value in (*edited(patch), *tuned(patch)):
+        yield name, value
+        if is_clear:
+            yield f"{name}, of those with a clear note", value
 
 
 def report(title: str, sounds: Iterator[Outcomes]) -> None:
@@ -113,11 +124,15 @@ def report(title: str, sounds: Iterator[Outcomes]) -> None:
         for name, value in outcomes:
             figures[name].append(value)
     print(title)
-    for name, values in figures.items():
+    for name, values in sorted(figures.items()):
         if np.array(values).dtype == bool:
             print(f"  {name}: {np.mean(values):.0%} of {len(values)}")
         else:
-            print("  {}: median {:.3g}, from {:.3g} to {:.3g} for 80%".format(name, *np.percentile(values, [50, 10, 90])))
+            print(
+                "  {}: median {:.3g}, from {:.3g} to {:.3g} for 80%".format(
+                    name, *np.percentile(values, [50, 10, 90])
+                )
+            )
 
 
 def main(folders: list[Path], every: int = 1, model: str | None = None) -> None:
@@ -126,7 +141,6 @@ def main(folders: list[Path], every: int = 1, model: str | None = None) -> None:
     if model:
         loaded = kickdist.load(model)
         report(model, (tuned(loaded.patch(seed)) for seed in range(0, GENERATED, every)))
-
 
 
 if __name__ == "__main__":

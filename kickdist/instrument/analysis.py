@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from kickdist.audio import MAX_SECONDS, RATE, RATE_RANGE, Audio
 from kickdist.audio.decoding import MAX_LEVEL, UnreadableAudio, decode
@@ -18,6 +19,7 @@ from kickdist.instrument.cycles import Cycles, Hit, Wavetable
 from kickdist.instrument.patch import Patch
 from kickdist.instrument.sample import Sample, standing_offset
 from kickdist.instrument.shifting import shifted
+from kickdist.instrument.splines import Splines
 from kickdist.instrument.tone import MOST_HARMONICS, Harmonics, Tone
 from kickdist.instrument.tracking import BASS_HZ, Track, track
 
@@ -33,8 +35,8 @@ LEAST_BASS = 0.5
 
 CYCLES_APART, MOST_KNOTS, STIFFNESS = 1.1, 22, 0.01
 CELLS, MOST_CELLS = 256, 120_000
-BODY_HARMONICS = 4
-"""These shape the first cycles, which never repeat. Higher ones are kept only where they do."""
+ATTACK_HARMONICS, ATTACK_CYCLES, ATTACK_SECONDS = 6, 4, 0.025
+"""The lowest harmonics shape the first cycles, which never repeat. Elsewhere a harmonic must repeat."""
 COHERENCE = (0.15, 0.4)
 """A harmonic enters between these correlations of one cycle with the next."""
 LEAST_SHARE = 1e-6
@@ -60,15 +62,17 @@ def analyse_channels(channels: Audio, rate: int, name: object) -> Patch:
     mono = mix(channels - standing_offset(channels, rate))
     if np.abs(mono).max() <= SILENCE_LEVEL:
         raise UnreadableAudio(name, "it holds only silence")
-    mono = resample(mono, rate, RATE)
-    start = (hit_start(mono) or onset(mono)) if mono.any() else 0
+    sound = resample(mono, rate, RATE)
+    start = (hit_start(sound) or onset(sound)) if sound.any() else 0
     patch = Patch(channels.shape[1] / rate, sample=Sample(channels, rate, start / RATE))
-    if not (voices := pitched_voices(mono[start:])):
+    if not (voices := pitched_voices(sound[start:])):
         return patch
     tone, harmonics = shifted(*voices, start / RATE)
     silent = Sample(np.zeros((1, 0)), rate)
-    rest = channels - renderer.play(replace(patch, tone=tone, harmonics=harmonics, sample=silent))
-    sample = Sample(rest, rate, start / RATE, _highest_hz(*voices))
+    pitched = renderer.play(replace(patch, tone=tone, harmonics=harmonics, sample=silent))
+    rest, hit = channels - pitched, slice(start * rate // RATE, None)
+    highest_hz = _highest_hz(voices[0], pitched[hit], (mono - pitched)[hit], rate)
+    sample = Sample(rest, rate, start / RATE, highest_hz)
     return replace(patch, tone=tone, harmonics=harmonics, sample=sample)
 
 
@@ -106,7 +110,10 @@ def _harmonics(found: Track) -> tuple[np.ndarray, np.ndarray, complex]:
     overtones = (means - wavetable.play(wavetable.fit(means, harmonics=1)))[:, 0]
     spectrum = np.fft.rfft(wavetable.fit(means)[..., 0], axis=0)[: count + 1]
     spectrum[0] = 0
-    spectrum[1:] *= _repeating(cycles, overtones / np.sqrt(envelope), wavetable.splines, count)
+    gains = _repeating(cycles, overtones / np.sqrt(envelope), wavetable.splines, count)
+    attack_seconds = max(ATTACK_SECONDS, np.interp(ATTACK_CYCLES, turns, hit.moments))
+    gains[0] = gains[:ATTACK_HARMONICS, Splines(knots).peaks() <= attack_seconds] = 1
+    spectrum[1:] *= gains
     missed = means - wavetable.play(np.fft.irfft(spectrum, cells, axis=0)[..., None])
     shapes = wavetable.splines * envelope[:, None]
     points = spectrum[1:] * (2j / cells)
@@ -129,9 +136,7 @@ def _repeating(cycles: Cycles, overtones: np.ndarray, splines: np.ndarray, count
     coherence = (in_time @ pairs.real[:, 1:] @ neighbours) / (
         in_time @ np.abs(pairs[:, 1:]) @ neighbours + 1e-30
     )
-    gains = np.interp(np.maximum(coherence[:-1], coherence[-1]), COHERENCE, (0, 1)).T
-    gains[:BODY_HARMONICS] = 1
-    return gains
+    return np.interp(np.maximum(coherence[:-1], coherence[-1]), COHERENCE, (0, 1)).T
 
 
 def _fundamental(cycles: Cycles, values: np.ndarray, shapes: np.ndarray) -> np.ndarray:
@@ -150,14 +155,17 @@ def _bass_share(hit: Hit) -> float:
     return float(power[np.fft.rfftfreq(size, 1 / RATE) < BASS_HZ].sum() / power.sum())
 
 
-def _highest_hz(tone: Tone, harmonics: Harmonics) -> float:
-    """Up to where the rest of a recording is more likely to be pitched than to be noise."""
+def _highest_hz(tone: Tone, pitched: Audio, rest: Audio, rate: int) -> float:
+    """Up to where the harmonics outweigh the rest of a mono hit. Below it, the rest is mostly their error."""
     seconds = np.linspace(0, tone.pitch_hz.seconds[-1], 256)
-    power = tone.level_db.at(seconds) ** 2 + 1e-30
-    hertz = np.exp(np.average(np.log(tone.pitch_hz.at(seconds)), weights=power))
-    heard = np.average(harmonics.level_db.at(seconds) > 0, axis=1, weights=np.sqrt(power)) > 0.5
-    count = max(np.count_nonzero(heard), BODY_HARMONICS)
-    return float(hertz * (count + 1) * (4 if count == MOST_HARMONICS else 1))
+    note = np.exp(np.average(np.log(tone.pitch_hz.at(seconds)), weights=tone.level_db.at(seconds) + 1e-30))
+    edges = np.geomspace(1.5 * note, MOST_HARMONICS * note, 12)
+    both = np.array([pitched, rest])[:, : round(seconds[-1] * rate)]
+    power = np.abs(np.fft.rfft(both * np.hanning(both.shape[1]), size := next_fast_len(both.shape[1]))) ** 2
+    bands = [np.histogram(np.fft.rfftfreq(size, 1 / rate), edges, weights=row)[0] for row in power]
+    highest = edges[np.flatnonzero(np.append(True, bands[0] > bands[1]))[-1]]
+    # Clipping makes more harmonics than a patch holds.
+    return float(4 * highest if highest == edges[-1] else max(2**0.5 * highest, BASS_HZ))
 
 
 def _as_channels(samples: Audio) -> Audio:

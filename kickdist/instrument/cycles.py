@@ -35,12 +35,16 @@ class Hit:
         affordable = min(2 * len(self.samples), most_in_all) / turns[-1]
         return int(np.clip(affordable, FEWEST_CELLS, wanted))
 
-    def in_cycles(self, turns: np.ndarray, cells: int) -> "Cycles":
+    def in_cycles(self, turns: np.ndarray, cells: int, emphasis: np.ndarray | None = None) -> "Cycles":
+        """`emphasis` is a weight at each moment, by which the cells' widths are multiplied."""
         count = int(turns[-1] + 1 / cells) + 1
         edges = np.interp((np.arange(count * cells + 1) - 0.5) / cells, turns, self.moments)
         widths = np.diff(edges)
         means = np.diff(np.interp(edges, self._edges, self._integral)) / np.maximum(widths, 1e-12)
-        return Cycles(cells, (edges[1:] + edges[:-1]) / 2, widths, means)
+        seconds = (edges[1:] + edges[:-1]) / 2
+        if emphasis is not None:
+            widths *= np.interp(seconds, self.moments, emphasis)
+        return Cycles(cells, seconds, widths, means)
 
     def knots(self, density: np.ndarray, most: int) -> np.ndarray:
         """Knots over the whole sound. `density` says how many are wanted between one moment and the next."""

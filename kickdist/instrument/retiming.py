@@ -23,8 +23,13 @@ MOST_SEMITONES = 72
 END_LEVEL = 0.01
 """-40 dB, as a share of the peak."""
 ATTACK_SECONDS = 0.02
+NOTE_SHARE = 0.65
+"""A pitch that never settles is heard about here in the sound, so it is kept the same there."""
+BURSTS_SECONDS = 0.06
+"""A clap's bursts are over by then. Spread out, they would be heard as echoes."""
 SETTLED_CENTS = 30.0
-FADE_SHARE, LONGEST_FADE_SECONDS = 0.05, 0.02
+FADE_SECONDS, CUT_FADE_SECONDS = 0.004, 0.02
+"""The closing fade of a sound that has decayed, and of one that was cut off while it still rang."""
 
 LEAST_PITCHED = 0.1
 """A sound whose tones hold less than this share of its energy has no note."""
@@ -46,18 +51,28 @@ def with_length(patch: Patch, seconds: float) -> Patch:
     old, new = length_of(patch) * speed, seconds * speed
     start = _unchanged_seconds(patch, min(old, new))
     factor = (new - start) / (old - start)
-    fade = min(max(patch.fade_seconds * factor, min(FADE_SHARE * new, LONGEST_FADE_SECONDS)), new - start)
+    is_cut_off = old > patch.seconds - CUT_FADE_SECONDS
+    fade = max(patch.fade_seconds * factor, min(CUT_FADE_SECONDS, new / 16) if is_cut_off else FADE_SECONDS)
+    heard = NOTE_SHARE * old - start, NOTE_SHARE * new - start
+    pitch_factor = heard[1] / heard[0] if min(heard) > start / 4 else factor
+
+    def warped(tone: Tone) -> Tone:
+        return Tone(
+            tone.pitch_hz.warped(start, pitch_factor), tone.level_db.warped(start, factor), tone.phase
+        )
+
+    tones = patch.tone and (patch.tone, warped(patch.tone))
     return replace(
         patch,
         seconds=seconds,
-        tone=patch.tone and patch.tone.warped(start, factor),
+        tone=tones and tones[1],
         harmonics=patch.harmonics and patch.harmonics.warped(start, factor),
-        partials=tuple(partial.warped(start, factor) for partial in patch.partials),
+        partials=tuple(map(warped, patch.partials)),
         rumble=patch.rumble and patch.rumble.warped(start, factor),
         air=patch.air and patch.air.warped(start, factor),
-        sample=patch.sample and patch.sample.warped(start, factor, new, patch.tone),
+        sample=patch.sample and patch.sample.warped(start, factor, new, tones),
         gate_db=patch.gate_db and patch.gate_db.warped(start, factor),
-        fade_seconds=fade,
+        fade_seconds=min(fade, new - start),
     )
 
 
@@ -103,15 +118,17 @@ def note_of(patch: Patch) -> float:
     return _settled_hz(patch)
 
 
-def _check_pitched(patch: Patch) -> None:
-    if patch.tone and patch.sample:
-        return
+def _has_pitch(patch: Patch) -> bool:
+    if patch.tone and patch.sample:  # The analysis has decided.
+        return True
     tones = Patch(patch.seconds, patch.tone, patch.harmonics, patch.partials, gate_db=patch.gate_db)
     whole = replace(patch, saturation_db=None, limiter_db=None)
-    if np.square(renderer.play(tones)).sum() <= LEAST_PITCHED * np.square(renderer.play(whole)).sum():
-        raise KickdistError(
-            "This sound has no pitch to move: it is mostly noise, like a hat or a clap. Leave the note out."
-        )
+    return bool(np.square(renderer.play(tones)).sum() > LEAST_PITCHED * np.square(renderer.play(whole)).sum())
+
+
+def _check_pitched(patch: Patch) -> None:
+    if not _has_pitch(patch):
+        raise KickdistError("This sound has no pitch to move: it is mostly noise, like a hat or a clap.")
 
 
 def _settled_hz(patch: Patch) -> float:
@@ -125,9 +142,7 @@ def _settled_hz(patch: Patch) -> float:
     if heard is None:
         return drawn
     fundamental = heard / max(round(heard / drawn), 1)
-    if abs(cents(fundamental, drawn)) < SAME_PARTIAL_CENTS:
-        return fundamental
-    return heard if patch.partials else drawn
+    return fundamental if abs(cents(fundamental, drawn)) < SAME_PARTIAL_CENTS else heard
 
 
 def _transposed(patch: Patch, semitones: float) -> Patch:
@@ -167,10 +182,14 @@ def _from_hit(patch: Patch, longest_wait: float) -> Patch:
 
 
 def _unchanged_seconds(patch: Patch, shorter: float) -> float:
-    """How long the sound stays as it is: for its attack, and for its glide if that is over early enough."""
+    """How long the sound stays as it is: for its attack, and for a glide or bursts that are over early."""
     attack = min((patch.sample.start_seconds if patch.sample else 0) + ATTACK_SECONDS, 0.75 * shorter)
-    if not patch.tone or shorter / 3 <= attack:
+    if shorter / 3 <= attack:
         return attack
+    if not patch.tone or not _has_pitch(patch):
+        level = np.abs(_channels(patch)).max(0)
+        loud = np.flatnonzero(level[: round(BURSTS_SECONDS * patch.rate)] >= 0.7 * level.max())
+        return float(np.clip(loud.max(initial=0) / patch.rate, attack, shorter / 3))
     seconds = np.linspace(attack, shorter, 96)
     hertz = np.abs(patch.tone.pitch_hz.at(seconds)) + 1e-3
     gliding = np.flatnonzero(1200 * np.abs(np.log2(hertz / np.median(hertz[48:]))) > SETTLED_CENTS)

@@ -27,7 +27,7 @@ def guesses(hit: Hit) -> list[np.ndarray]:
     loudest = levels.max(0)
     share = np.log(levels / loudest + 0.03)
     off_ridge = np.log(ndimage.maximum_filter1d(levels, STEPS_PER_OCTAVE - 1, axis=0) / levels)
-    trust = np.clip(10 * loudest / loudest.max(), 0.05, 1)
+    trust = np.clip(30 * loudest / loudest.max(), 0.05, 1)
     paths: list[np.ndarray] = []
     for bias in LOW_BIASES:
         path = _best_path(trust * (share - bias * (OCTAVES[:, None] + 3 * off_ridge)))

@@ -13,6 +13,8 @@ from kickdist.instrument.tone import Tone
 
 CLICK_SECONDS, CLICK_FADE_SECONDS = 0.02, 0.012
 """The click is the first 20 ms of the hit. It hands over to the noise during the last 12 of them."""
+MODES = 7
+"""Up to so many times its note, a drum's skin rings in modes that are no harmonics. They move with it too."""
 OFFSET_SECONDS = 0.2
 """The least over which an offset is measured. In less, a low note passes for one."""
 
@@ -26,7 +28,7 @@ class Sample:
     start_seconds: float = 0.0
     """The moment of the hit. Silence or room noise comes before it."""
     pitched_below_hz: float = 0.0
-    """What lies below this belongs to the patch's tone, and moves with its pitch."""
+    """What lies below this belongs to the patch's tone, and keeps in step with its cycles."""
 
     def play(self, frames: int) -> Audio:
         return self.channels[:, :frames]
@@ -38,24 +40,31 @@ class Sample:
         return offset + lows, click, highs - click
 
     def following(self, old: Tone, new: Tone) -> Self:
-        """For a patch whose tone changes its pitch curve or its phase. The click and the noise stay."""
-        frames = self.channels.shape[1]
-        before, after = self._turns(old, frames), self._turns(new, frames)
-        ratios = np.diff(after) / np.diff(before)
-        offset, lows, highs = self._bands(min(self.pitched_below_hz, 0.4 * self.rate / ratios.max(initial=1)))
-        lows = self._replayed(lows, before, after, np.arange(frames))
-        edge = self.pitched_below_hz * float(ratios[-1] if len(ratios) else 1)
-        return replace(self, channels=offset + lows + highs, pitched_below_hz=edge)
+        """For a patch whose tone changes its pitch curve or its phase. What lies above its harmonics stays."""
+        frames, in_click = self.channels.shape[1], self._click_share()
+        before, after = old.pitch_hz.play(frames, self.rate), new.pitch_hz.play(frames, self.rate)
+        ratios, note = after / before.clip(1e-3), float(np.median(before))
+        body_hz, highest_hz = max(self.pitched_below_hz, MODES * note), 0.4 * self.rate / max(ratios.max(), 1)
+        # The attack lies higher by the depth of the glide, and so do the harmonics' errors in it.
+        attack_hz = body_hz * max(before[in_click > 0].max() / note, 1)
+        attack = self._bands(min(attack_hz, highest_hz))[1] * in_click
+        body = self._bands(min(body_hz, highest_hz))[1] * (1 - in_click)
+        moved = self._replayed(attack, body, old, new, np.arange(frames))
+        edge_hz = self.pitched_below_hz * float(np.median(ratios))
+        return replace(self, channels=self.channels - attack - body + moved, pitched_below_hz=edge_hz)
 
-    def warped(self, start: float, factor: float, seconds: float, tone: Tone | None) -> Self:
-        """The same until `start`, and `factor` times as slow until `seconds`. `tone` is the old one."""
+    def warped(self, start: float, factor: float, seconds: float, tones: tuple[Tone, Tone] | None) -> Self:
+        """The same until `start`, and `factor` times as slow until `seconds`.
+
+        `tones` are the patch's old and new tone, if it has one.
+        """
         frames = max(round(seconds * self.rate), 1)
         sources = warp(np.arange(frames, dtype=float), start * self.rate, 1 / factor)
-        offset, lows, highs = self._bands(self.pitched_below_hz if tone else 0)
+        offset, lows, highs = self._bands(self.pitched_below_hz if tones else 0)
         sound = offset + stretching.noise_at(highs, sources, round(start * self.rate), self.rate)
-        if tone:
-            before, after = self._turns(tone, lows.shape[1]), self._turns(tone.warped(start, factor), frames)
-            sound += self._replayed(lows, before, after, sources)
+        if tones:
+            attack = lows * self._click_share()
+            sound += self._replayed(attack, lows - attack, *tones, sources)
         return replace(self, channels=sound)
 
     def _bands(self, hertz: float) -> tuple[Audio, Audio, Audio]:
@@ -73,12 +82,12 @@ class Sample:
         hertz = tone.pitch_hz.play(frames, self.rate).astype(float).clip(1e-3)
         return (hertz.cumsum() - (hertz + hertz[0]) / 2) / self.rate + tone.phase / (2 * np.pi)
 
-    def _replayed(self, lows: Audio, before: np.ndarray, after: np.ndarray, sources: np.ndarray) -> Audio:
-        """The attack is played once, at the new speed. Only what follows it may repeat or skip cycles."""
-        attack, hit = lows * self._click_share(), round(self.start_seconds * self.rate)
-        hit = min(hit, len(before) - 1, len(after) - 1)
+    def _replayed(self, attack: Audio, body: Audio, old: Tone, new: Tone, sources: np.ndarray) -> Audio:
+        """The attack is played once, at the new speed. Only the body may repeat or skip cycles."""
+        before, after = self._turns(old, body.shape[1]), self._turns(new, len(sources))
+        hit = min(round(self.start_seconds * self.rate), len(before) - 1, len(after) - 1)
         once = stretching.at_turns(attack, before, after - after[hit] + before[hit])
-        return once + stretching.cycles_at(lows - attack, sources, before, after)
+        return once + stretching.cycles_at(body, sources, before, after)
 
 
 def standing_offset(channels: Audio, rate: int) -> Audio:

@@ -1,18 +1,18 @@
 """A drum's pitch curve and envelope: those along which one cycle best predicts the next."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
 
 from kickdist.instrument import ridges
-from kickdist.instrument.cycles import Hit, Wavetable
+from kickdist.instrument.cycles import FEWEST_CELLS, Hit, Wavetable
 from kickdist.instrument.splines import Splines
 
 PITCH_RANGE_HZ = (15.0, 6000.0)
 LOWEST_NOTE_HZ = 22.0
-MOST_PITCH_KNOTS, MOST_LEVEL_KNOTS = 26, 32
+MOST_PITCH_KNOTS, MOST_LEVEL_KNOTS = 36, 32
 MOST_CELLS = 16000
 """In a whole sound, while its pitch is sought."""
 
@@ -21,6 +21,9 @@ WOBBLE, SLOPE, RISE, LEVEL_WOBBLE = 0.75, 0.05, 2.0, 0.0025
 
 So a clean sound is followed closely, and a noisy one smoothly.
 """
+QUIET = 0.02
+"""Below this share of its peak, a tail gains no more weight."""
+LEAST_FUNDAMENTAL = 0.005
 HOPELESS = 0.95
 """A guess that leaves this share of the energy unpredicted is not refined, unless it is a bass note."""
 BASS_HZ = 250.0
@@ -55,6 +58,14 @@ class Track:
         return np.exp(self.log_level) @ Splines(self.level_knots)(seconds)
 
     @cached_property
+    def fundamental(self) -> float:
+        """The share of the energy that lies at the pitch itself."""
+        cycles = self.hit.in_cycles(self.turns, cells := FEWEST_CELLS)
+        phasors = cycles.means * np.exp(-2j * np.pi * cycles.turns)
+        phasors = ndimage.convolve1d(phasors, np.hanning(3 * cells + 1) / (1.5 * cells), mode="constant")
+        return 2 * cycles.energy(np.abs(phasors)) / self.hit.energy
+
+    @cached_property
     def unpredicted(self) -> float:
         """The share of the energy that cycles do not predict of each other: 0 for a tone, 1 for noise."""
         hit = self.hit
@@ -78,9 +89,9 @@ def track(hit: Hit) -> Track:
 
 
 def _demerit(track: Track) -> float:
-    """A curve that rises has mostly lost the start of a glide."""
+    """A curve that rises has mostly lost a glide. One with no fundamental just lies below all partials."""
     rises = np.diff(track.log_pitch).clip(0)
-    return float(np.log(track.unpredicted) + 0.2 * rises.sum())
+    return float(np.log(track.unpredicted) + 0.2 * rises.sum() + 10 * (track.fundamental < LEAST_FUNDAMENTAL))
 
 
 def _is_hopeless(track: Track) -> bool:
@@ -93,9 +104,10 @@ def _settled(track: Track) -> Track:
 
 
 def _drawn(hit: Hit, hertz: np.ndarray) -> Track:
-    """A track close to a pitch at each moment. Knots are denser early, both in cycles and in time."""
+    """A track close to a pitch at each moment. Knots are denser early, and where the pitch moves."""
     turns = hit.turns(hertz)
-    density = np.diff(4 * np.log1p(turns / 3) + 2 * np.log(hit.moments + 0.004))
+    density = np.diff(4 * np.log1p(turns / 3) + 2 * np.log(hit.moments + 0.004) + turns / 15)
+    density += np.minimum(3 * np.abs(np.diff(np.log2(hertz))), np.diff(turns) / 4)
     knots = hit.knots(density, min(MOST_PITCH_KNOTS, int(2 * turns[-1]) + 2))
     log_pitch = _smooth_fit(knots, hit.moments[1:], np.log(hertz[1:]), density)
     return Track(hit, knots, log_pitch.clip(*np.log(PITCH_RANGE_HZ)), *_levels(hit, turns))
@@ -137,9 +149,10 @@ def _refined(track: Track, cells: int, steps: int, harmonics: int | None = None)
     """Levenberg-Marquardt steps on both curves. The waveform is fitted anew for each, and kept stiff."""
     cells = track.hit.cells_for(track.turns, cells, MOST_CELLS)
     knots = track.hit.waveform_knots(track.turns, 3, 10)
-    best, damping = _Fit(track, cells, knots, harmonics), 0.02
+    fit = partial(_Fit, cells=cells, knots=knots, harmonics=harmonics, emphasis=_emphasis(track))
+    best, damping = fit(track), 0.02
     for _ in range(steps):
-        trial = _Fit(best.stepped(damping), cells, knots, harmonics)
+        trial = fit(best.stepped(damping))
         gain = best.cost - trial.cost
         best, damping = (trial, max(damping / 4, 0.01)) if gain > 0 else (best, max(10 * damping, 0.3))
         if 0 < gain < 0.005:
@@ -147,18 +160,26 @@ def _refined(track: Track, cells: int, steps: int, harmonics: int | None = None)
     return best.track
 
 
+def _emphasis(track: Track) -> np.ndarray:
+    """Weights at the hit's moments that favour the quiet tail, because the note is heard there."""
+    envelope = track.envelope(track.hit.moments)
+    return 1 / (envelope / envelope.max() + QUIET)
+
+
 class _Fit:
     """How well a track explains its hit, and which way it should move."""
 
-    def __init__(self, track: Track, cells: int, knots: np.ndarray, harmonics: int | None) -> None:
+    def __init__(
+        self, track: Track, cells: int, knots: np.ndarray, harmonics: int | None, emphasis: np.ndarray
+    ) -> None:
         self.track, self.harmonics = track, harmonics
-        self.cycles = cycles = track.hit.in_cycles(track.turns, cells)
+        self.cycles = cycles = track.hit.in_cycles(track.turns, cells, emphasis)
         self.levels = Splines(track.level_knots)(cycles.seconds).T * np.exp(track.log_level)
         self.wavetable = Wavetable(cycles, knots, self.levels.sum(1), 3 if harmonics else 0.3)
         self.table = self.wavetable.fit(cycles.means[:, None], harmonics)
         self.sound = self.wavetable.play(self.table)[:, 0]
         self.error = cycles.energy(cycles.means - self.sound) + self.wavetable.roughness(self.table)
-        self.error += 1e-5 * track.hit.energy
+        self.error += 1e-5 * cycles.energy(cycles.means)
         self.points, self.penalty = np.append(track.log_pitch, track.log_level), _penalty(track)
         self.cost = np.log(self.error) + self.points @ self.penalty @ self.points
 
@@ -192,7 +213,7 @@ def _penalty(track: Track) -> np.ndarray:
     slopes = SLOPE + RISE * (np.diff(track.log_pitch) > 0)
     penalty[:pitches, :pitches] = WOBBLE * _differences(pitches, 2) + _differences(pitches, 1, slopes)
     penalty[pitches:, pitches:] = LEVEL_WOBBLE * _differences(levels, 2)
-    return penalty / np.sqrt(max(track.turns[-1], 4))
+    return penalty / np.sqrt(np.clip(track.turns[-1], 4, 16))
 
 
 def _differences(points: int, order: int, weights: np.ndarray | float = 1.0) -> np.ndarray:
