@@ -8,6 +8,7 @@ from scipy.fft import next_fast_len
 
 from kickdist.audio import MAX_SECONDS, RATE, RATE_RANGE, Audio
 from kickdist.audio.decoding import MAX_LEVEL, UnreadableAudio, decode
+from kickdist.audio.decoding import MAX_SECONDS as LONGEST_FILE_SECONDS
 from kickdist.audio.reading import SILENCE_LEVEL, file_content, hit_start, mix
 from kickdist.audio.resampling import resample
 from kickdist.audio.shaping import onset
@@ -52,12 +53,14 @@ def analyse(source: str | os.PathLike[str] | Audio, rate: int = RATE) -> Patch:
     if isinstance(source, str | os.PathLike):
         recording = decode(file_content(expanded(source)), source)
         return analyse_channels(recording.channels, recording.rate, source)
-    return analyse_channels(_as_channels(source), rate, "the samples")
+    return analyse_channels(_as_channels(source), rate, "the array")
 
 
 def analyse_channels(channels: Audio, rate: int, name: object) -> Patch:
     """Like `analyse`, for [channels, frames]. Messages call them `name`."""
     check_integer(f"The rate of {name}", rate, *RATE_RANGE)
+    if channels.shape[1] > LONGEST_FILE_SECONDS * rate:
+        raise UnreadableAudio(name, f"it lasts more than {LONGEST_FILE_SECONDS} seconds")
     channels = channels.astype(float)
     mono = mix(channels - standing_offset(channels, rate))
     if np.abs(mono).max() <= SILENCE_LEVEL:

@@ -47,11 +47,11 @@ class Sample:
         body_hz, highest_hz = max(self.pitched_below_hz, MODES * note), 0.4 * self.rate / max(ratios.max(), 1)
         # The attack lies higher by the depth of the glide, and so do the harmonics' errors in it.
         attack_hz = body_hz * max(before[in_click > 0].max() / note, 1)
-        attack = self._bands(min(attack_hz, highest_hz))[1] * in_click
-        body = self._bands(min(body_hz, highest_hz))[1] * (1 - in_click)
-        moved = self._replayed(attack, body, old, new, np.arange(frames))
+        attack, body = (self._bands(min(hertz, highest_hz))[1] for hertz in (attack_hz, body_hz))
+        lows = body + (attack - body) * in_click
+        moved = self._replayed(lows, old, new, np.arange(frames))
         edge_hz = self.pitched_below_hz * float(np.median(ratios))
-        return replace(self, channels=self.channels - attack - body + moved, pitched_below_hz=edge_hz)
+        return replace(self, channels=self.channels - lows + moved, pitched_below_hz=edge_hz)
 
     def warped(self, start: float, factor: float, seconds: float, tones: tuple[Tone, Tone] | None) -> Self:
         """The same until `start`, and `factor` times as slow until `seconds`.
@@ -63,8 +63,7 @@ class Sample:
         offset, lows, highs = self._bands(self.pitched_below_hz if tones else 0)
         sound = offset + stretching.noise_at(highs, sources, round(start * self.rate), self.rate)
         if tones:
-            attack = lows * self._click_share()
-            sound += self._replayed(attack, lows - attack, *tones, sources)
+            sound += self._replayed(lows, *tones, sources)
         return replace(self, channels=sound)
 
     def _bands(self, hertz: float) -> tuple[Audio, Audio, Audio]:
@@ -82,12 +81,13 @@ class Sample:
         hertz = tone.pitch_hz.play(frames, self.rate).astype(float).clip(1e-3)
         return (hertz.cumsum() - (hertz + hertz[0]) / 2) / self.rate + tone.phase / (2 * np.pi)
 
-    def _replayed(self, attack: Audio, body: Audio, old: Tone, new: Tone, sources: np.ndarray) -> Audio:
-        """The attack is played once, at the new speed. Only the body may repeat or skip cycles."""
-        before, after = self._turns(old, body.shape[1]), self._turns(new, len(sources))
+    def _replayed(self, lows: Audio, old: Tone, new: Tone, sources: np.ndarray) -> Audio:
+        """The first cycle is played once, at the new speed. Later ones may be repeated or skipped."""
+        before, after = self._turns(old, lows.shape[1]), self._turns(new, len(sources))
         hit = min(round(self.start_seconds * self.rate), len(before) - 1, len(after) - 1)
-        once = stretching.at_turns(attack, before, after - after[hit] + before[hit])
-        return once + stretching.cycles_at(body, sources, before, after)
+        first = lows * fade(before - before[hit], 1.25, 0.75)
+        once = stretching.at_turns(first, before, after - after[hit] + before[hit])
+        return once + stretching.cycles_at(lows - first, sources, before, after)
 
 
 def standing_offset(channels: Audio, rate: int) -> Audio:
