@@ -2,7 +2,7 @@
 
 python benchmarks/editing.py drums/test/kick [--every 2] [--model kick-2]
 
-The two tuners and the measure of length here share no code with kickdist.
+The three tuners and the measure of length here share no code with kickdist.
 """
 
 import time
@@ -14,6 +14,7 @@ from pathlib import Path
 import librosa
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, sosfiltfilt
 
 import kickdist
 from kickdist.audio import RATE
@@ -54,7 +55,17 @@ def yin_hz(sound: np.ndarray) -> float:
     return librosa.yin(tail, fmin=lowest, fmax=HIGHEST_HZ, sr=RATE, frame_length=len(tail), center=False)[0]
 
 
-TUNERS = {"spectrum": spectrum_hz, "YIN": yin_hz}
+def crossings_hz(sound: np.ndarray) -> float:
+    """The median period between zero crossings of the second half, after a low-pass at 150 Hz."""
+    lows = sosfiltfilt(
+        butter(2, (LOWEST_HZ / 2, 150), "bandpass", fs=RATE, output="sos"), np.pad(sound, RATE // 4)
+    )
+    tail = lows[RATE // 4 + len(sound) // 2 : -RATE // 4]
+    crossings = np.flatnonzero(np.diff(np.signbit(tail)))
+    return RATE / np.median(crossings[2:] - crossings[:-2]) if len(crossings) > 2 else np.nan
+
+
+TUNERS = {"spectrum": spectrum_hz, "YIN": yin_hz, "crossings": crossings_hz}
 
 
 def in_tune(hertz: float, wanted_hz: float) -> bool:
@@ -102,7 +113,7 @@ def tuned(patch: Patch) -> Outcomes:
 
 def has_clear_note(patch: Patch) -> bool:
     """Many kicks have too few cycles, or too steep a glide, for two tuners to agree on the source itself."""
-    notes = [tuner(audible(patch)) for tuner in TUNERS.values()]
+    notes = [tuner(audible(patch)) for tuner in (spectrum_hz, yin_hz)]
     return min(notes) > CLEAR_HZ and abs(1200 * np.log2(notes[0] / notes[1])) <= CLEAR_CENTS
 
 

@@ -8,11 +8,14 @@ import numpy as np
 from kickdist.audio import MAX_SECONDS, RATE, Audio
 from kickdist.audio.reading import LEADING_SILENCE_SECONDS, mix
 from kickdist.audio.resampling import resample
+from kickdist.audio.shaping import fade
 from kickdist.errors import KickdistError
 from kickdist.instrument import renderer
+from kickdist.instrument.click import Click
 from kickdist.instrument.patch import Patch
-from kickdist.instrument.sample import standing_offset
+from kickdist.instrument.sample import Sample, standing_offset
 from kickdist.instrument.shifting import shifted
+from kickdist.instrument.splines import Splines
 from kickdist.instrument.tone import Tone
 from kickdist.metrics.pitch import cents, settled_pitch
 
@@ -22,6 +25,8 @@ MOST_SEMITONES = 72
 
 END_LEVEL = 0.01
 """-40 dB, as a share of the peak."""
+LEAST_REACHED, AIM = 0.9, 0.96
+"""A sound that is 40 dB down before the first share of its new length is stretched again, to the second."""
 ATTACK_SECONDS = 0.02
 NOTE_SHARE = 0.65
 """A pitch that never settles is heard about here in the sound, so it is kept the same there."""
@@ -33,6 +38,8 @@ FADE_SECONDS, CUT_FADE_SECONDS = 0.004, 0.02
 
 LEAST_PITCHED = 0.1
 """A sound whose tones hold less than this share of its energy has no note."""
+SETTLED_SHARE = 0.45
+"""A sound that is given a note has reached it after this share of its length."""
 CLOSE_ENOUGH_CENTS, ATTEMPTS = 3.0, 3
 SAME_PARTIAL_CENTS = 150.0
 
@@ -47,48 +54,34 @@ def with_length(patch: Patch, seconds: float) -> Patch:
             "A length must be from {:g} to {:g} seconds, not {:g}.".format(*LENGTH_RANGE, seconds)
         )
     patch = _from_hit(patch, min(LEADING_SILENCE_SECONDS, seconds / 4))
-    speed = 2 ** (patch.speed_semitones / 12)
-    old, new = length_of(patch) * speed, seconds * speed
-    start = _unchanged_seconds(patch, min(old, new))
-    factor = (new - start) / (old - start)
-    is_cut_off = old > patch.seconds - CUT_FADE_SECONDS
-    fade = max(patch.fade_seconds * factor, min(CUT_FADE_SECONDS, new / 16) if is_cut_off else FADE_SECONDS)
-    heard = NOTE_SHARE * old - start, NOTE_SHARE * new - start
-    pitch_factor = heard[1] / heard[0] if min(heard) > start / 4 else factor
-
-    def warped(tone: Tone) -> Tone:
-        return Tone(
-            tone.pitch_hz.warped(start, pitch_factor), tone.level_db.warped(start, factor), tone.phase
-        )
-
-    tones = patch.tone and (patch.tone, warped(patch.tone))
-    return replace(
-        patch,
-        seconds=seconds,
-        tone=tones and tones[1],
-        harmonics=patch.harmonics and patch.harmonics.warped(start, factor),
-        partials=tuple(map(warped, patch.partials)),
-        rumble=patch.rumble and patch.rumble.warped(start, factor),
-        air=patch.air and patch.air.warped(start, factor),
-        sample=patch.sample and patch.sample.warped(start, factor, new, tones),
-        gate_db=patch.gate_db and patch.gate_db.warped(start, factor),
-        fade_seconds=min(fade, new - start),
-    )
+    old = length_of(patch)
+    start = _unchanged_seconds(patch, min(old, seconds) * _speed(patch))
+    stretched = _stretched(patch, start, old, seconds)
+    reached, kept = length_of(stretched), start / _speed(patch)
+    if not kept < reached < LEAST_REACHED * seconds:
+        return stretched
+    # What crossed -40 dB last was a chance peak, or an offset. The decay itself got there sooner.
+    return _stretched(patch, start, kept + (old - kept) * (reached - kept) / (AIM * seconds - kept), seconds)
 
 
 def with_note(patch: Patch, hertz: float) -> Patch:
-    """Settles at `hertz`, and keeps its length. To change both, set the length first."""
+    """Settles at `hertz`, and keeps its length. To change both, set the length first.
+
+    A pitch that would fall to the very end has no one note, so its second half is held steady.
+    """
     if not NOTE_RANGE_HZ[0] <= hertz <= NOTE_RANGE_HZ[1]:
         raise KickdistError("A note must be from {:g} to {:g} Hz, not {:g}.".format(*NOTE_RANGE_HZ, hertz))
-    semitones, attempts = cents(hertz, note_of(patch)) / 100, []
+    _check_pitched(patch)
+    tail, attempts = _tail(patch), []
+    ratio = hertz / _settled_hz(patch)
     for _ in range(ATTEMPTS):  # Noise and saturation do not move, so a sound may land a little off.
-        moved = _transposed(patch, semitones)
+        moved = _transposed(patch, ratio, tail)
         error = cents(_settled_hz(moved), hertz)
         attempts.append((abs(error), moved))
-        if not CLOSE_ENOUGH_CENTS < abs(error) < SAME_PARTIAL_CENTS:
+        if not CLOSE_ENOUGH_CENTS < abs(error) < 2 * SAME_PARTIAL_CENTS:
             break
-        semitones -= error / 100
-    return min(attempts, key=lambda attempt: attempt[0])[1] if attempts[1:] else moved
+        ratio /= 2 ** (error / 1200)
+    return min(attempts, key=lambda attempt: attempt[0])[1]
 
 
 def transposed(patch: Patch, semitones: float) -> Patch:
@@ -96,7 +89,7 @@ def transposed(patch: Patch, semitones: float) -> Patch:
     if not abs(semitones) <= MOST_SEMITONES:
         raise KickdistError(f"A sound can move by up to {MOST_SEMITONES} semitones, not {semitones:g}.")
     _check_pitched(patch)
-    return _transposed(patch, semitones) if semitones else patch
+    return _transposed(patch, 2 ** (semitones / 12)) if semitones else patch
 
 
 def with_tone(patch: Patch, tone: Tone) -> Patch:
@@ -118,12 +111,49 @@ def note_of(patch: Patch) -> float:
     return _settled_hz(patch)
 
 
+def _stretched(patch: Patch, start: float, old: float, new: float) -> Patch:
+    """What was heard at `old` seconds is heard at `new`, where the patch ends. Until `start`, all stays."""
+    was, becomes = old * _speed(patch), new * _speed(patch)
+    factor = (becomes - start) / (was - start)
+    to_note = NOTE_SHARE * was - start, NOTE_SHARE * becomes - start
+    pitch_factor = to_note[1] / to_note[0] if min(to_note) > start / 4 else factor
+
+    def warped(tone: Tone) -> Tone:
+        pitch_hz = tone.pitch_hz.warped(start, pitch_factor)
+        return replace(tone, pitch_hz=pitch_hz, level_db=tone.level_db.warped(start, factor))
+
+    tones = patch.tone and (patch.tone, warped(patch.tone))
+    is_cut_off = old > patch.seconds - patch.fade_seconds - CUT_FADE_SECONDS
+    fade_seconds = min(max(patch.fade_seconds, CUT_FADE_SECONDS), new / 12) if is_cut_off else FADE_SECONDS
+    return replace(
+        patch,
+        seconds=new,
+        tone=tones and tones[1],
+        harmonics=patch.harmonics and patch.harmonics.warped(start, factor),
+        partials=tuple(map(warped, patch.partials)),
+        click=patch.click and _stretched_click(patch.click, start, factor, was),
+        rumble=patch.rumble and patch.rumble.warped(start, factor),
+        air=patch.air and patch.air.warped(start, factor),
+        sample=patch.sample and patch.sample.warped(start, factor, becomes, tones),
+        gate_db=patch.gate_db and patch.gate_db.warped(start, factor),
+        fade_seconds=min(fade_seconds, becomes - start),
+    )
+
+
+def _stretched_click(click: Click, start: float, factor: float, heard_seconds: float) -> Click:
+    """A click stays as it is, unless the sound is so short that the click is its decay as well."""
+    if len(click.waveform) < heard_seconds * RATE:
+        return click
+    seconds = start + factor * (heard_seconds - start)
+    stretched = Sample(click.waveform[None], RATE).warped(start, factor, seconds, None)
+    return replace(click, waveform=stretched.channels[0].astype(np.float32))
+
+
 def _has_pitch(patch: Patch) -> bool:
     if patch.tone and patch.sample:  # The analysis has decided.
         return True
-    tones = Patch(patch.seconds, patch.tone, patch.harmonics, patch.partials, gate_db=patch.gate_db)
-    whole = replace(patch, saturation_db=None, limiter_db=None)
-    return bool(np.square(renderer.play(tones)).sum() > LEAST_PITCHED * np.square(renderer.play(whole)).sum())
+    tones = replace(patch, click=None, rumble=None, air=None, sample=None)
+    return bool(np.square(renderer.play(tones)).sum() > LEAST_PITCHED * np.square(renderer.play(patch)).sum())
 
 
 def _check_pitched(patch: Patch) -> None:
@@ -133,11 +163,7 @@ def _check_pitched(patch: Patch) -> None:
 
 def _settled_hz(patch: Patch) -> float:
     """As a tuner hears it. The pitch curve tells which harmonic that is, and stands in if it fails."""
-    tone, speed = patch.tone or patch.partials[0], 2 ** (patch.speed_semitones / 12)
-    start = patch.sample.start_seconds if patch.sample else 0.0
-    seconds = start + np.linspace(0.5, 1, 64) * (length_of(patch) * speed - start)
-    weights = np.hanning(len(seconds)) * tone.level_db.at(seconds) + 1e-30
-    drawn = speed * float(np.average(np.abs(tone.pitch_hz.at(seconds)), weights=weights))
+    drawn = _speed(patch) * _mean_hz(patch.tone or patch.partials[0], _tail(patch))
     heard = settled_pitch(resample(mix(_channels(patch)), patch.rate, RATE))
     if heard is None:
         return drawn
@@ -145,18 +171,41 @@ def _settled_hz(patch: Patch) -> float:
     return fundamental if abs(cents(fundamental, drawn)) < SAME_PARTIAL_CENTS else heard
 
 
-def _transposed(patch: Patch, semitones: float) -> Patch:
-    ratio, start = 2 ** (semitones / 12), patch.sample.start_seconds if patch.sample else 0.0
+def _tail(patch: Patch) -> np.ndarray:
+    """Moments throughout the second half of what is heard."""
+    start = _hit_seconds(patch)
+    return start + np.linspace(0.5, 1, 64) * (length_of(patch) * _speed(patch) - start)
+
+
+def _mean_hz(tone: Tone, tail: np.ndarray) -> float:
+    weights = np.hanning(len(tail)) * (tone.level_db.at(tail) + 1e-30)
+    return float(np.average(np.abs(tone.pitch_hz.at(tail)), weights=weights))
+
+
+def _transposed(patch: Patch, ratio: float, steady: np.ndarray | None = None) -> Patch:
+    """With `steady`, each glide is over before those moments. The phase at the hit stays."""
+    hit = _hit_seconds(patch)
 
     def moved(tone: Tone) -> Tone:
-        """Its phase at the hit stays, however much silence comes first."""
-        gained = 2 * math.pi * (ratio - 1) * start * float(tone.pitch_hz.points[0])
-        return replace(
-            tone, pitch_hz=tone.pitch_hz.with_points(tone.pitch_hz.points * ratio), phase=tone.phase - gained
-        )
+        points = tone.pitch_hz.points
+        gained = 2 * math.pi * (ratio - 1) * hit * float(points[0])
+        if steady is not None:
+            end = max(SETTLED_SHARE * (steady[-1] - hit), 2 * ATTACK_SECONDS)
+            gliding = fade(Splines(tone.pitch_hz.seconds).peaks() - hit, end, end / 2)
+            points = gliding * points + (1 - gliding) * _mean_hz(tone, steady)
+        return replace(tone, pitch_hz=tone.pitch_hz.with_points(points * ratio), phase=tone.phase - gained)
 
     patch = replace(patch, partials=tuple(map(moved, patch.partials)))
     return with_tone(patch, moved(patch.tone)) if patch.tone else patch
+
+
+def _speed(patch: Patch) -> float:
+    """The voices' seconds in each second that is heard."""
+    return float(2 ** (patch.speed_semitones / 12))
+
+
+def _hit_seconds(patch: Patch) -> float:
+    return patch.sample.start_seconds if patch.sample else 0.0
 
 
 def _channels(patch: Patch) -> Audio:
@@ -183,7 +232,7 @@ def _from_hit(patch: Patch, longest_wait: float) -> Patch:
 
 def _unchanged_seconds(patch: Patch, shorter: float) -> float:
     """How long the sound stays as it is: for its attack, and for a glide or bursts that are over early."""
-    attack = min((patch.sample.start_seconds if patch.sample else 0) + ATTACK_SECONDS, 0.75 * shorter)
+    attack = min(_hit_seconds(patch) + ATTACK_SECONDS, 0.75 * shorter)
     if shorter / 3 <= attack:
         return attack
     if not patch.tone or not _has_pitch(patch):

@@ -40,7 +40,7 @@ class Sample:
         return offset + lows, click, highs - click
 
     def following(self, old: Tone, new: Tone) -> Self:
-        """For a patch whose tone changes its pitch curve or its phase. What lies above its harmonics stays."""
+        """For a patch whose tone changes its pitch curve or its phase. Its highs stay as they are."""
         frames, in_click = self.channels.shape[1], self._click_share()
         before, after = old.pitch_hz.play(frames, self.rate), new.pitch_hz.play(frames, self.rate)
         ratios, note = after / before.clip(1e-3), float(np.median(before))
@@ -82,12 +82,11 @@ class Sample:
         return (hertz.cumsum() - (hertz + hertz[0]) / 2) / self.rate + tone.phase / (2 * np.pi)
 
     def _replayed(self, lows: Audio, old: Tone, new: Tone, sources: np.ndarray) -> Audio:
-        """The first cycle is played once, at the new speed. Later ones may be repeated or skipped."""
+        """If the new tone starts at another phase, the hit stays put, and is in step after a cycle."""
         before, after = self._turns(old, lows.shape[1]), self._turns(new, len(sources))
         hit = min(round(self.start_seconds * self.rate), len(before) - 1, len(after) - 1)
-        first = lows * fade(before - before[hit], 1.25, 0.75)
-        once = stretching.at_turns(first, before, after - after[hit] + before[hit])
-        return once + stretching.cycles_at(lows - first, sources, before, after)
+        since, ahead = after - after[hit], (after[hit] - before[hit] + 0.5) % 1 - 0.5
+        return stretching.cycles_at(lows, sources, before - before[hit], since + ahead * since.clip(0, 1))
 
 
 def standing_offset(channels: Audio, rate: int) -> Audio:

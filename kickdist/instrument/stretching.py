@@ -34,22 +34,16 @@ def bands(audio: Audio, edges_hz: Sequence[float], rate: int) -> Iterator[Audio]
         below = share
 
 
-def at_turns(audio: Audio, turns: np.ndarray, wanted: np.ndarray) -> Audio:
-    """The audio where its phase, which is `turns` at each frame, has the `wanted` values. Silent outside."""
-    frames = np.interp(wanted, turns, np.arange(len(turns)))
-    inside = (wanted > turns[0] - 1e-6) & (wanted < turns[-1] + 1e-6)
-    return inside * np.array([scipy.ndimage.map_coordinates(row, [frames], mode="mirror") for row in audio])
-
-
 def cycles_at(audio: Audio, sources: np.ndarray, before: np.ndarray, after: np.ndarray) -> Audio:
     """Pitched audio whose phase was `before` at each old frame, and is `after` at each new one.
 
-    Each frame is a blend of the two nearest its source that have the right phase. So the audio stays in
-    step with a tone that makes the same change, and cannot beat against it.
+    Phases count cycles since the hit. Each frame is a blend of the two nearest its source that have the right
+    phase. So the audio stays in step with a tone that makes the same change, and cannot beat against it.
     """
     behind = np.interp(sources, np.arange(len(before)), before) - after
+    behind = np.maximum(behind, np.minimum(2 - after, 0))  # The attack's cycle is never repeated.
     whole = np.floor(behind)
-    earlier, later = (at_turns(audio, before, after + whole + cycle) for cycle in (0, 1))
+    earlier, later = (_at_turns(audio, before, after + whole + cycle) for cycle in (0, 1))
     return later + (earlier - later) * fade(behind - whole, 1, 1)
 
 
@@ -73,6 +67,13 @@ def noise_at(audio: Audio, sources: np.ndarray, kept: int, rate: int) -> Audio:
     if is_longer:  # Unrelated noises add in power.
         return original * np.sqrt(share) + sound * np.sqrt(1 - share)
     return original * share + sound * (1 - share)
+
+
+def _at_turns(audio: Audio, turns: np.ndarray, wanted: np.ndarray) -> Audio:
+    """The audio where its phase, which is `turns` at each frame, has the `wanted` values. Silent outside."""
+    frames = np.interp(wanted, turns, np.arange(len(turns)))
+    inside = (wanted > turns[0] - 1e-6) & (wanted < turns[-1] + 1e-6)
+    return inside * np.array([scipy.ndimage.map_coordinates(row, [frames], mode="mirror") for row in audio])
 
 
 def _envelope(audio: Audio, hertz: float, rate: int) -> Audio:

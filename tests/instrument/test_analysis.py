@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import soundfile
+from known_drums import db, hat, kick, pitch_at
 
 import kickdist
 from kickdist import KickdistError
 from kickdist.audio.writing import wav_bytes
 from kickdist.instrument.analysis import pitched_voices
 from kickdist.instrument.retiming import length_of, note_of, transposed, with_length
-from tests.instrument.drums import db, hat, kick, pitch_at
 
 
 @pytest.mark.parametrize(("rate", "bits"), [(8000, 16), (44100, 16), (48000, 24), (192000, 24)])
@@ -17,7 +17,8 @@ def test_an_unedited_file_comes_back_sample_for_sample(tmp_path, rate, bits):
     content = wav_bytes(np.pad(np.stack([left, right], 1), ((rate // 20, 0), (0, 0))), rate, bits)
     (tmp_path / "kick.wav").write_bytes(content)
     patch = kickdist.analyse(tmp_path / "kick.wav")
-    assert patch.tone and patch.rate == rate
+    assert patch.tone
+    assert patch.rate == rate
     assert wav_bytes(patch.render(), rate, bits) == content
 
 
@@ -40,7 +41,9 @@ def test_two_unrelated_partials_are_not_harmonics_of_a_note_below_both():
 def test_the_voices_of_mono_samples_have_the_levels_of_its_harmonics():
     tone, harmonics = pitched_voices(kick(levels=(1, 0, 0.25)))
     moment = np.array([0.15])
-    levels = (harmonics.level_db.at(moment) * harmonics.envelope_db.at(moment) / tone.level_db.at(moment))[:, 0]
+    levels = (harmonics.level_db.at(moment) * harmonics.envelope_db.at(moment) / tone.level_db.at(moment))[
+        :, 0
+    ]
     assert levels[:3] == pytest.approx([0, 0, 0.25], abs=0.03)
 
 
@@ -80,7 +83,8 @@ def test_a_very_short_recording_comes_back_and_can_be_made_longer(frames, rate):
     patch = kickdist.analyse(sound, rate)
     assert np.abs(patch.render() - sound).max() < 2**-24
     longer = with_length(patch, 0.25).render()
-    assert len(longer) == rate // 4 and np.abs(longer).max() < 4 * np.abs(sound).max()
+    assert len(longer) == rate // 4
+    assert np.abs(longer).max() < 4 * np.abs(sound).max()
 
 
 def test_noise_has_no_tone():
@@ -92,7 +96,8 @@ def test_a_sample_divides_into_lows_click_and_noise():
     sample = kickdist.analyse(np.pad(kick() + hat(seconds=0.6), (4410, 0))).sample
     lows, click, noise = sample.parts()
     assert np.allclose(lows + click + noise, sample.channels)
-    assert not click[:, 4410 + 900 :].any() and not noise[:, : 4410 + 300].any()
+    assert not click[:, 4410 + 900 :].any()
+    assert not noise[:, : 4410 + 300].any()
     assert db((click + noise)[0, 4410:] - hat(seconds=0.6), hat()) < -10
 
 

@@ -12,7 +12,9 @@ def kick(hertz=55.0, levels=(1.0,), decay=0.08, seconds=0.6, rate=44100):
     """A gliding tone with these harmonics. It reaches -40 dB after about 4.6 times `decay`."""
     time = np.arange(round(seconds * rate)) / rate
     angle = 2 * np.pi * hertz * (time + 0.03 * (1 - np.exp(-time / 0.015)))
-    sound = sum(level * np.sin(number * angle) for number, level in enumerate(levels, 1)) * np.exp(-time / decay)
+    sound = sum(level * np.sin(number * angle) for number, level in enumerate(levels, 1)) * np.exp(
+        -time / decay
+    )
     return 0.8 * sound / np.abs(sound).max()
 
 
