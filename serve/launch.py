@@ -41,13 +41,14 @@ def run(options: Options, host: str, port: int) -> None:
         os.environ.update(SWITCHES)
         import uvicorn
 
-        from kickdist.training.devices import require_gpu
         from serve.catalogue import Catalogue
         from serve.web.access import api_key, warn_exposed
         from serve.web.app import create_app
         from serve.web.service import Service
 
         if options.gpus:
+            from kickdist.training.devices import require_gpu  # which needs torch
+
             require_gpu()
         key, catalogue, url = api_key(), Catalogue(options.models), url_of(listener)
         if key is None and not is_loopback(listener.getsockname()[0]):

@@ -1,13 +1,13 @@
 """The Ray Serve deployment that computes: a worker whose callers share forward passes."""
 
 import asyncio
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import ray
-import torch
 from ray import serve
 from threadpoolctl import threadpool_limits
 
@@ -44,8 +44,14 @@ class Replica:
     def __init__(self, options: Options) -> None:
         self._device = "cuda" if options.gpus else "cpu"  # Ray shows a replica its own GPU alone
         self._models: dict[str, tuple[ModelRef, asyncio.Future[Model]]] = {}
-        torch.set_num_threads(max(1, int(options.cpus)))
-        torch.backends.cudnn.allow_tf32 = False  # with its 10 bits, a seed would not give the CPU's sound
+        # Torch reads these if a model or an inversion ever imports it.
+        os.environ.update(
+            dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS"], str(max(1, int(options.cpus))))
+        )
+        if options.gpus:
+            import torch
+
+            torch.backends.cudnn.allow_tf32 = False  # with its 10 bits, a seed would not give the CPU's sound
         threadpool_limits(1, "blas")
         quality(np.sin(np.arange(RATE) / 100))  # builds Q's tables before the first request
         merged: Any = self._merged
