@@ -1,4 +1,4 @@
-"""kickdist beside the thesis written plainly: python benchmarks/speed.py [CASE...] [--data KICKS]
+"""kickdist's speed: python benchmarks/speed.py [CASE...] [--data KICKS] [--against RELEASE]
 
 Prints the tables of docs/speed.md. Run it on a quiet machine.
 """
@@ -9,10 +9,10 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -21,7 +21,9 @@ import typer
 from measuring import Cost, Work, in_fresh_process, interleaved, once, seconds_of
 from plain_quality import plain_quality
 from plain_wavegan import PlainGenerator, PlainTraining
+from playing import playing
 from serving import studio
+from threadpoolctl import threadpool_limits
 from torch.utils.flop_counter import FlopCounterMode
 
 import kickdist
@@ -32,8 +34,10 @@ from kickdist.cli.console import new_app, run
 from kickdist.data.corpus import Corpus, load_corpus
 from kickdist.data.layering import ExampleSampler
 from kickdist.ddsp.variants import Variants
-from kickdist.errors import unknown
+from kickdist.errors import KickdistError, unknown
 from kickdist.inference import NEWEST_KICK
+from kickdist.instrument.curves import Curve, Level
+from kickdist.instrument.tone import MOST_HARMONICS, Harmonics, Tone
 from kickdist.metrics.scoring import score_files
 from kickdist.models.presets import resolve
 from kickdist.models.wavegan.networks import Generator
@@ -46,6 +50,15 @@ from kickdist.training.trainer import Trainer
 THESIS_AT_16 = {"size": "full", "model.width": 16, "train.batch_size": 8, "layering.pool": 1024}
 PROGRAM = shutil.which("kickdist", path=Path(sys.executable).parent) or "kickdist"
 HAS_BFLOAT16 = "bf16" in Path("/proc/cpuinfo").read_text()
+
+
+class Given(NamedTuple):
+    data: Path | None
+    against: Path | None
+
+
+def ms(seconds: float) -> str:
+    return f"{1000 * seconds:,.1f} ms"
 
 
 def row(work: str, baseline: Cost | str, ours: Cost | str, result: str) -> None:
@@ -71,7 +84,7 @@ def training(corpus: Corpus, settings: dict[str, Any]) -> Iterator[Work]:
         yield lambda: trainer.step(next(numbers), largest_positions(config, recipe)[0], 0)
 
 
-def generator(_: Path | None) -> None:
+def generator(_: Given) -> None:
     plain, ours = PlainGenerator(WaveGanSettings()).eval(), Generator(WaveGanSettings()).eval()
     plain.load_state_dict(ours.state_dict())
     square = torch.randn(2048, 2048)
@@ -90,8 +103,8 @@ def generator(_: Path | None) -> None:
                 ratio(f"{name}, bfloat16", *interleaved(rounds, works[0], in_bfloat16(works[1])))
 
 
-def iteration(data: Path | None) -> None:
-    corpus, name = load_corpus(data), "Training iteration, 6 layers, d = 16, batch 8"
+def iteration(given: Given) -> None:
+    corpus, name = load_corpus(given.data), "Training iteration, 6 layers, d = 16, batch 8"
     plain = PlainTraining(WaveGanSettings(width=16), torch.from_numpy(corpus.take(range(8))))
     settings = THESIS_AT_16 | {"preset": "wavegan-eta"}
     with training(corpus, settings) as eta, training(corpus, settings | {"preset": "wavegan-alpha"}) as alpha:
@@ -103,10 +116,10 @@ def iteration(data: Path | None) -> None:
             ratio(f"{name}, bfloat16", *interleaved(3, plain, mixed))
 
 
-def quality(data: Path | None) -> None:
+def quality(given: Given) -> None:
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, f"{index}.wav") for index in range(1000)]
-        for file, sound in zip(files, itertools.cycle(load_corpus(data))):
+        for file, sound in zip(files, itertools.cycle(load_corpus(given.data))):
             write_wav(file, without_padding(sound))
         gap = np.nanmedian([abs(plain_quality(f) - kickdist.quality(kickdist.read(f)).q) for f in files[:50]])
         plain, ours = once(lambda: list(map(plain_quality, files[::4]))), once(partial(score_files, files))
@@ -114,32 +127,44 @@ def quality(data: Path | None) -> None:
     ratio(f"Q over 1,000 files (median difference {gap:.2f})", plain, ours)
 
 
-def bundled(_: Path | None) -> None:
-    torch.set_num_threads(1)
-    models = [kickdist.load(name) for name in (NEWEST_KICK, "kick")]
-    costs = interleaved(5, *(partial(model.generate, 64) for model in models))
-    for model, many in zip(models, costs, strict=True):
-        one = Cost(many.seconds / 64, many.added_bytes)  # `generate` makes its sounds one by one
-        work = f"A finished `{model.name}` sound on one core, against real time"
-        row(work, f"{model.seconds:.2f} s", one, f"{model.seconds / one.seconds:.0f}× as fast")
+def bundled(given: Given) -> None:
+    name, releases = "kick-2", [Path(kickdist.__file__).parents[1], *filter(None, [given.against])]
+    with ExitStack() as stack:
+        sides = [stack.enter_context(playing(release, name)) for release in releases]
+        ours, *others = np.transpose([[turn() for turn in sides] for _ in range(26)][1:])
+    work, cost = f"A finished `{name}` sound on one core", np.median(ours)
+    seconds = kickdist.load(name).seconds
+    row(f"{work}, against real time", f"{seconds:.2f} s", ms(cost), f"{seconds / cost:.0f}× as fast")
+    for other in others:
+        result = f"{np.median(other / ours):.2f}× as fast"
+        row(f"{work}, against {given.against}", ms(np.median(other)), ms(cost), result)
 
 
-def fast(data: Path | None) -> None:
+def harmonics(_: Given) -> None:
+    knots, points = np.linspace(0, 4, 40), np.exp(1j * np.random.default_rng(0).random((MOST_HARMONICS, 42)))
+    sound = kickdist.Patch(4, Tone(Curve.constant(50), Level.constant(0)), Harmonics.of(knots, points))
+    with threadpool_limits(1):
+        (cost,) = interleaved(9, sound.render)
+    work = f"{MOST_HARMONICS} harmonics on one core, against real time"
+    row(work, f"{sound.seconds:.2f} s", ms(cost.seconds), f"{sound.seconds / cost.seconds:.0f}× as fast")
+
+
+def fast(given: Given) -> None:
     def on(threads: int, step: Work) -> Work:
         return lambda: (torch.set_num_threads(threads), [step() for _ in range(4)])  # one has the penalty
 
     few = {"variants.count": 64}
     with (
-        training(load_corpus(data).subset(range(32)), few) as usual,
-        training(load_corpus(data, length=2 * RATE).subset(range(32)), few | {"seconds": 2}) as long,
+        training(load_corpus(given.data).subset(range(32)), few) as usual,
+        training(load_corpus(given.data, length=2 * RATE).subset(range(32)), few | {"seconds": 2}) as long,
     ):
         one, two, longer = interleaved(7, on(1, usual), on(2, usual), on(2, long))
     ratio("Four steps of `fast`, on one core and on two", one, two)
     row("The same on two, at 0.74 s and at 2 s", two, longer, f"{longer.seconds / two.seconds:.2f}× the time")
 
 
-def waiting(data: Path | None) -> None:
-    corpus = load_corpus(data)
+def waiting(given: Given) -> None:
+    corpus = load_corpus(given.data)
     for name, settings, source, method, steps in (
         ("WaveGAN, d = 16, batch 8", THESIS_AT_16 | {"preset": "wavegan-eta"}, ExampleSampler, "draw", 2),
         ("`wavegan-eta`, `small`", {"preset": "wavegan-eta"}, ExampleSampler, "draw", 40),
@@ -153,11 +178,10 @@ def waiting(data: Path | None) -> None:
                 sum(seconds_of(partial(getattr(source, method), *each.args)) for each in spy.mock_calls)
                 / steps
             )
-        times = (f"{1000 * each:,.1f} ms" for each in (whole, wait))
-        row(f"Waiting for layered data: {name}", *times, f"{wait / whole:.1%} of a step")
+        row(f"Waiting for layered data: {name}", ms(whole), ms(wait), f"{wait / whole:.1%} of a step")
 
 
-def start_up(_: Path | None) -> None:
+def start_up(_: Given) -> None:
     megabytes = []
 
     def first_sound() -> None:
@@ -170,11 +194,10 @@ def start_up(_: Path | None) -> None:
         commands = {
             "": [sys.executable, "-c", "import torch"],
             "`kickdist --help`": [PROGRAM, "--help"],
-            "`kickdist generate -n 1`": [PROGRAM, "generate", *one],
             f"`kickdist generate {NEWEST_KICK} -n 1`": [PROGRAM, "generate", NEWEST_KICK, *one],
         }
         works = [partial(subprocess.run, each, capture_output=True, check=True) for each in commands.values()]
-        bare, *costs = interleaved(5, *works, first_sound)
+        bare, *costs = interleaved(3, *works, first_sound)
     for name, cost in zip(
         [*commands, f"`kickdist studio` to its first sound, in {max(megabytes):.0f} MB"][1:],
         costs,
@@ -184,21 +207,28 @@ def start_up(_: Path | None) -> None:
         row(f"{name}, against `import torch`", *times, f"{cost.seconds / bare.seconds:.2f}× the time")
 
 
-CASES: dict[str, Callable[[Path | None], None]] = {
-    case.__name__: case for case in (generator, iteration, quality, bundled, fast, waiting, start_up)
+CASES: dict[str, Callable[[Given], None]] = {
+    case.__name__: case
+    for case in (generator, iteration, quality, bundled, harmonics, fast, waiting, start_up)
 }
 
 
 def main(
     cases: Annotated[list[str] | None, typer.Argument(help=", ".join(CASES))] = None,
     data: Annotated[Path | None, typer.Option(help="Kicks to work on, in place of the demo corpus.")] = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(exists=True, file_okay=False, help="Another release's checkout, for `bundled`."),
+    ] = None,
 ) -> None:
+    if against and not (against / "kickdist").is_dir():
+        raise KickdistError(f"{against} has no folder kickdist, so it is not a release's checkout.")
     if strangers := set(cases or ()) - CASES.keys():
         raise unknown("case", min(strangers), CASES)
     print(f"{torch.get_num_threads()} threads, {'with' if HAS_BFLOAT16 else 'no'} native bfloat16\n")
     print("| Work | Baseline | kickdist | Result |\n|---|---|---|---|", flush=True)
     for name in cases or CASES:
-        in_fresh_process(CASES[name], data)
+        in_fresh_process(CASES[name], Given(data, against))
 
 
 if __name__ == "__main__":
