@@ -105,6 +105,7 @@ NAMES = {
         "BATCH=ENCODER_BATCH EPOCHS LEARNING_RATE JITTER LEAST_SPREAD_DB train_encoder"
     ),
     ("kickdist.inference.loading", "kickdist.inference.building"): "SPARE_NUMBERS SPARE_TENSORS",
+    ("kickdist.inference.model", "kickdist.inference.engine"): "MOST_RIVALS",
     (
         "kickdist.models.fast.recipe",
         "kickdist.ddsp.recipe",

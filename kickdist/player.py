@@ -21,6 +21,8 @@ class Player(ABC):
     length: int
     trimmed: bool
     exact_batch: int = 1
+    keeps_length: bool = False
+    """Whether a note moves only the pitch. Released models play faster or slower, to keep their sounds."""
     layers: tuple[str, ...]
     """Empty if it has no latent space, and so no styles."""
 

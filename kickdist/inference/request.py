@@ -1,7 +1,7 @@
 """What decides a sound, given a model."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Self
@@ -9,10 +9,11 @@ from typing import Self
 import numpy as np
 
 from kickdist.audio import RATE, RATE_RANGE
-from kickdist.controls import ControlValues
-from kickdist.errors import KickdistError, check_integer
+from kickdist.controls import Control, ControlValues
+from kickdist.errors import KickdistError, ambiguous, check_integer, unknown
 from kickdist.inference.latent.point import Latent
-from kickdist.metrics.notes import note_hz
+from kickdist.instrument.edits import Edits
+from kickdist.metrics.notes import note_hz, note_name
 
 MAX_SEED = 2**32 - 1
 """Torch's generators ignore higher bits."""
@@ -36,6 +37,10 @@ class Request:
     """The sound that this one is a variation of."""
     amount: float = 0.0
     """How far it goes from `source` towards the seed's own sound."""
+    edits: Edits = field(default_factory=dict)
+    """All but the note."""
+    extras: frozenset[str] = frozenset()
+    """Those of `EXTRAS` that are wanted beside the sound."""
 
     def __post_init__(self) -> None:
         check_integer("seed", self.seed, 0, MAX_SEED)
@@ -43,9 +48,12 @@ class Request:
         check_integer("rate", self.rate, *RATE_RANGE)
         if isinstance(self.amount, bool) or not isinstance(self.amount, Real) or not 0 <= self.amount <= 1:
             raise KickdistError(f"amount must be a number from 0 to 1, not {self.amount!r}.")
-        low, high = NOTE_RANGE
-        if self.note is not None and not note_hz(low) <= note_hz(str(self.note)) <= note_hz(high):
-            raise KickdistError(f"note must lie from {low} to {high}, not {self.note!r}.")
+        if self.note is not None:
+            _check_note(str(self.note))
+
+    def seconds(self, usual: float) -> float:
+        """The length of its sound, from a model whose sounds have the `usual` one."""
+        return float(self.edits.get("length", usual))
 
     @property
     def candidates(self) -> list[int]:
@@ -68,3 +76,39 @@ class Request:
 
 def random_seed() -> int:
     return secrets.randbelow(10**SEED_DIGITS)
+
+
+def control_named(name: str, controls: Sequence[Control]) -> Control:
+    """By its name or else its label, in any letter case."""
+    for meant in (
+        [each for each in controls if each.name == name],
+        [each for each in controls if each.name.casefold() == name.casefold()],
+        [each for each in controls if (each.label or "").casefold() == name.casefold() != ""],
+    ):
+        if meant[1:]:
+            raise ambiguous("control", name, [each.name for each in meant])
+        if meant:
+            return meant[0]
+    raise unknown("control", name, [each.name for each in controls])
+
+
+def control_meant(name: str, value: float | str, controls: Sequence[Control]) -> Control:
+    """A knob and a fader can share a word. It means the knob, unless only the fader has that value."""
+    control = control_named(name, controls)
+    for fader in controls:
+        is_namesake = (fader.label or "").casefold() == f"{name} fader".casefold()
+        if is_namesake and fader.accepts(value) and not control.accepts(value):
+            return fader
+    return control
+
+
+def _check_note(note: str) -> None:
+    (low, high), hz = map(note_hz, NOTE_RANGE), note_hz(note)
+    if not low <= hz <= high:
+        problem = "note must lie from {} to {}, not {!r}.".format(*NOTE_RANGE, note)
+        if hz < low <= 2 * hz and not note.strip().lower().endswith("hz"):
+            problem += (
+                " Live and Logic count octaves one lower: "
+                f"for their {note.strip()} ({2 * hz:.1f} Hz), ask for {note_name(2 * hz)}."
+            )
+        raise KickdistError(problem)

@@ -21,9 +21,11 @@ from kickdist.audio.shaping import fit_length, normalise, one_shot
 from kickdist.data.hits import ending_at_zero, read_hit, require_one_hit, with_release
 from kickdist.errors import KickdistError
 from kickdist.inference import NEWEST_KICK, NEWEST_KIT
-from kickdist.inference.model import Model
+from kickdist.inference.editing import analysed, with_edits
+from kickdist.inference.engine import Engine
 from kickdist.inference.request import RATE_RANGE, Request, check_integer
 from kickdist.inference.selection import Sound
+from kickdist.inference.sources import point_of
 from kickdist.instrument.finishing import ATTEMPTS, CLOSE_ENOUGH_CENTS
 from kickdist.metrics.notes import note_hz
 from kickdist.metrics.pitch import cents, settled_pitch
@@ -68,12 +70,12 @@ def bundled_for(recording: Recording) -> str:
 class Reshaper:
     """Inverts a recording once, and then changes it in any number of ways."""
 
-    def __init__(self, model: Model, recording: Recording, refine: bool = True) -> None:
+    def __init__(self, model: Engine, recording: Recording, refine: bool = True) -> None:
         self.model, self.recording = model, recording
         check_integer("The source's rate", recording.rate, *RATE_RANGE)
         require_one_hit(recording, "the source")
         sound = to_sound(recording, "the source")
-        self.point = model.invert(one_shot(sound, model.length), refine)
+        self.point = point_of(model, one_shot(sound, model.length), refine)
         self.pitch = settled_pitch(sound)
         self._start = hit_start(resample(mix(recording.channels), recording.rate, RATE)) / RATE
         self._before = self._rendered(replace(model.request(0), source=self.point))
@@ -90,10 +92,9 @@ class Reshaper:
             # The model deepens a sound mostly by lowering it, which in a kept key must come over as a tilt.
             ignore_pitch = request.controls.get("depth", 0.5) == 0.5
             changed = self._equalised(source, difference_db(self._before, after, ignore_pitch))
-        if tuned := request.note is not None and self.pitch is not None:
+        moves_note = self.model.moves_note(request)
+        if tuned := request.note is not None and self.pitch is not None and not moves_note:
             semitones = self._semitones_to(note_hz(str(request.note)), changed)
-        elif request.note is not None:
-            log.warning("The source has no clear pitch, so it is not tuned to %s.", request.note)
         if semitones:
             changed = _transposed(changed, semitones)
         changed = self.recording if changed is source else ending_at_zero(changed)
@@ -102,7 +103,12 @@ class Reshaper:
         missed = request.note is not None and not tuned
         request = replace(request, rate=self.recording.rate)
         drum = self.model.class_of(request)
-        return Sound(audio, request, int(request.seed), missed, drum, root=changed.root, loops=changed.loops)
+        sound = Sound(audio, request, int(request.seed), missed, drum, root=changed.root, loops=changed.loops)
+        if request.edits or request.extras or moves_note:
+            sound = with_edits(sound, analysed(audio, request.rate), moves_note)
+        if sound.missed_note:
+            log.warning("The source has no clear pitch, so it is not tuned to %s.", request.note)
+        return sound
 
     def _rendered(self, request: Request) -> Audio:
         """With the source's own noise. A timbre knob counts from 0.5, where it leaves the source as it is."""

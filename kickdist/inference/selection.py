@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from kickdist.audio import RATE, Audio
 from kickdist.audio.sampler import SustainLoop
 from kickdist.inference.request import Request
-from kickdist.instrument.finishing import at_rate, finish, tune
+from kickdist.instrument.finishing import at_rate, finish
+from kickdist.instrument.patch import Patch
+from kickdist.instrument.tuning import tuning
 from kickdist.metrics.artefacts import steady_tone_db, tail_noise_db
 from kickdist.metrics.notes import note_hz
 
@@ -33,6 +35,10 @@ class Sound:
     root: float | None = None
     """The MIDI note that it has from a user's file. A note that it is tuned to counts instead."""
     loops: tuple[SustainLoop, ...] = ()
+    speed_semitones: float = 0.0
+    """By which its candidate was played faster, to tune it."""
+    patch: Patch | None = None
+    """Only if the request has edits or extras."""
 
 
 def select(request: Request, raw: Audio, seeds: Sequence[int] = ()) -> Sound:
@@ -57,6 +63,6 @@ def _prepare(request: Request, seed: int, raw: Audio) -> Sound:
     audio = finish(raw)
     if request.note is None:
         return Sound(audio, request, seed)
-    if (tuned := tune(audio, note_hz(request.note))) is None:
+    if (tuned := tuning(audio, note_hz(request.note))) is None:
         return Sound(audio, request, seed, missed_note=True)
-    return Sound(finish(tuned), request, seed)
+    return Sound(finish(tuned[1]), request, seed, speed_semitones=tuned[0])

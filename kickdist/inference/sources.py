@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,47 @@ import soundfile
 from kickdist.audio import RATE, Audio
 from kickdist.audio.reading import read
 from kickdist.audio.shaping import one_shot
+from kickdist.controls import CLASS
 from kickdist.errors import KickdistError
 from kickdist.files import expanded
+from kickdist.inference.engine import Engine
+from kickdist.inference.latent.controls import NOISE_SEED
+from kickdist.inference.latent.point import Latent
 
 log = logging.getLogger(__name__)
 
 SAME_ERROR = 0.01
 """Of the peak: far above the rounding of 16 bits, and below any edit that can be heard."""
+
+
+def point_of(model: Engine, source: object, refine: bool = True) -> Latent:
+    """The point of a file or of samples: the one that its tags name, or else the nearest that is found."""
+    latent, whole = model.steering(), as_sound(source)
+    sound = one_shot(whole, model.length)
+    if recognised := _recognised(model, source, sound):
+        return recognised
+    warn_of_losses(whole, model.length, source if isinstance(source, str | os.PathLike) else "The source")
+    style = latent.encode(sound)
+    if refine and (steps := model.config.latent.refinement_steps):
+        style = latent.refine(style, sound, steps, model.request(0).controls)
+    return Latent(style, NOISE_SEED, model.checksum)
+
+
+def _recognised(model: Engine, source: object, sound: Audio) -> Latent | None:
+    """The point that a file's tags name, if the file still sounds like it. An edited one does not."""
+    origin = tagged_origin(source, model.checksum)
+    if origin is None:
+        return None
+    try:
+        request = model.request(**origin)
+    except KickdistError:
+        return None
+    knobs = [control for control in model.player.controls if control.name != CLASS]
+    if any(request.controls.get(knob.name) != knob.default for knob in knobs):
+        return None  # a point does not hold the synth's own knobs
+    if not is_same(model.sound(request).audio, sound):
+        return None
+    return replace(model.locate(request), note=request.note)
 
 
 def as_sound(source: object) -> Audio:
