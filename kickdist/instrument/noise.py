@@ -33,6 +33,8 @@ METAL_RING = 0.7
 """A band that rings more than this does so from the start."""
 UNHEARD_DB = -110.0
 """A band that never reaches this level is not worth the work of making it ring."""
+LANES = 4
+"""Transforms that NumPy does at once, in one vector register."""
 
 GRAIN_SAMPLES = 128
 GRAIN_START, GRAIN_ENTRY = 2048, 128
@@ -56,9 +58,7 @@ class Ring:
         (bins, gains), stride = _band(band, self.period), PERIOD // self.period
         magnitudes = np.exp(np.float32(self.depth[row]) * _field()[self.offset :: stride][bins]) * gains
         magnitudes *= self.period / math.sqrt(2 * (magnitudes @ magnitudes))
-        spectrum = np.zeros(self.period // 2 + 1, np.complex64)
-        spectrum[bins] = magnitudes * _phasors()[phases:][bins]
-        return _around(np.fft.irfft(spectrum), 0, frames)
+        return _around(_irfft(magnitudes * _phasors()[phases:][bins], bins, self.period), 0, frames)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +159,27 @@ def _band(band: int, period: int) -> tuple[slice, np.ndarray]:
     centre, step = NOISE_CENTRES_HZ[band : band + 1], RATE / period
     bins = slice(int(centre[0] / 2**0.5 / step), min(int(centre[0] * 2**0.5 / step), period // 2) + 1)
     return bins, band_gains(np.arange(bins.start, bins.stop) * step, centre)[0].astype(np.float32)
+
+
+def _irfft(values: np.ndarray, bins: slice, period: int) -> Audio:
+    """Of a spectrum that is zero outside `bins`.
+
+    A low band is `LANES` interleaved signals of a lower rate. Side by side, they take half the time.
+    """
+    if bins.stop > period // LANES // 2:
+        spectrum = np.zeros(period // 2 + 1, np.complex64)
+        spectrum[bins] = values
+        return np.fft.irfft(spectrum)
+    spectra = np.zeros((period // LANES // 2 + 1, LANES), np.complex64)
+    spectra[bins] = values[:, None] * _advances(period)[bins]
+    return np.fft.irfft(spectra, axis=0).reshape(-1)
+
+
+@cache
+def _advances(period: int) -> np.ndarray:
+    """[bins, LANES]: each lane is one sample ahead of the one before."""
+    turns = np.outer(np.arange(period // LANES // 2) / period, np.arange(LANES))
+    return (np.exp(2j * np.pi * turns) / LANES).astype(np.complex64)
 
 
 def _around(table: Audio, offset: int, frames: int) -> Audio:

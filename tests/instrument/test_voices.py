@@ -83,6 +83,14 @@ def test_noise_has_the_level_and_the_band_that_it_is_given(ring):
     assert power[(hz > 2680) & (hz < 5380)].sum() > 0.999 * power.sum()
 
 
+@pytest.mark.parametrize("period", [8192, 65536])
+def test_a_ring_is_the_same_with_or_without_lanes(period, monkeypatch):
+    ring, bands = Ring(np.array([1.5]), 7, period), range(len(NOISE_CENTRES_HZ))
+    played = [ring.play(0, band, 11, 9000) for band in bands]
+    monkeypatch.setattr("kickdist.instrument.noise.LANES", period)  # no band is low enough for so many
+    np.testing.assert_allclose(played, [ring.play(0, band, 11, 9000) for band in bands], atol=1e-5)
+
+
 @pytest.mark.parametrize(("rate", "seconds"), [(8000, 8), (96000, 0.05), (None, None)])
 def test_a_patch_renders_at_any_rate_and_length(rate, seconds):
     tone = Tone(Curve.constant(100), DECAY)
