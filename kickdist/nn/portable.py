@@ -49,7 +49,8 @@ class NumpyOps:
 
     @staticmethod
     def product(layer: "Layer", x: Array, matrix: Array) -> Array:
-        return x @ matrix
+        """Row by row, so that a batch changes no bit of the result."""
+        return (x[..., None, :] @ matrix)[..., 0, :]
 
     @staticmethod
     def detach(x: Array) -> Array:
@@ -113,7 +114,7 @@ class Dense(Layer):
         self.shapes, self.gain = {"weight": (inputs, outputs), "bias": (outputs,)}, gain
 
     def forward(self, x: Array) -> Array:
-        return x @ self.weight * (self.gain / math.sqrt(len(self.weight))) + self.bias
+        return self.xp.product(self, x, self.weight) * (self.gain / math.sqrt(len(self.weight))) + self.bias
 
 
 class Embedding(Layer):

@@ -79,3 +79,13 @@ def test_the_names_that_move_give_bundled_models():
 def test_style_refuses_an_outline():
     with pytest.raises(KickdistError, match="only the preset fast has an outline"):
         resolve({"preset": "style", "model.outline_size": 4})
+
+
+def test_a_batch_changes_no_bit_of_what_the_generator_writes(model):
+    player, seeds = model.player, range(19)
+    styles = player.styles(seeds, [{}] * len(seeds))
+    together = player.generator.voices(styles.swapaxes(0, 1), player.stage, player.alpha)
+    for row, style in enumerate(styles):
+        alone = player.generator.voices(style[:, None], player.stage, player.alpha)
+        for name in ("pitch_hz", "level", "click", "noise", "gate"):
+            assert np.array_equal(getattr(alone, name)[0], getattr(together, name)[row])
