@@ -4,6 +4,7 @@ import logging
 import signal
 import threading
 import webbrowser
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Annotated
 
@@ -47,10 +48,15 @@ def studio(
                 raise
             listener = stack.enter_context(listen(host, 0))
         url = url_of(listener)
-        with importing():
+        with importing(), ThreadPoolExecutor(1) as loader:
+            from serve.catalogue import Catalogue
+
+            loading = loader.submit(Catalogue, models or ())  # on another core, while the rest is imported
+            if not models:  # the first sound builds the instrument's tables
+                loader.submit(lambda: (loaded := loading.result()).get(loaded.featured).generate(1))
+
             import uvicorn
 
-            from serve.catalogue import Catalogue
             from serve.library import Library, library_folder
             from serve.web.access import api_key, warn_exposed
             from serve.web.app import create_app
@@ -58,7 +64,7 @@ def studio(
             from serve.worker import Worker
             from serve.workshop import Workshop
 
-            key, catalogue = api_key(), Catalogue(models or ())
+            key, catalogue = api_key(), loading.result()
         if browser:  # which may not return until it is closed
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         library, workshop = Library(library_folder(), catalogue), None
