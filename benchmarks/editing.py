@@ -24,7 +24,7 @@ from kickdist.instrument.patch import Patch
 from kickdist.instrument.retiming import transposed, with_length, with_note
 
 F1_HZ, SECONDS, GENERATED = 43.654, 0.4, 128
-TOLERANCE_CENTS = 20
+SEMITONES, TOLERANCE_CENTS = 3, 20
 LOWEST_HZ, HIGHEST_HZ = 20, 500
 CLEAR_HZ, CLEAR_CENTS = 25, 50
 NOISE_DB = -20
@@ -90,12 +90,15 @@ def edited(patch: Patch) -> Outcomes:
     """A sound that is refused a note counts as a miss."""
     source = audible(patch)
     notes = {name: tuner(source) for name, tuner in TUNERS.items()}
-    for semitones in (3, -3):
-        moved = audible(transposed(patch, semitones)) if patch.tone else source[:2]
-        for name, tuner in TUNERS.items():
-            wanted_hz = notes[name] * 2 ** (semitones / 12)
-            yield f"{semitones:+} semitones: in tune by {name}", in_tune(tuner(moved), wanted_hz)
-        yield f"{semitones:+} semitones: length within 10%", abs(len(moved) / len(source) - 1) <= 0.1
+    ratio, refused = 2 ** (SEMITONES / 12), np.ones(2)
+    asked_hz = ratio * notes["spectrum"]
+    moved = audible(transposed(patch, SEMITONES)) if patch.tone else refused
+    noted = audible(with_note(patch, asked_hz)) if patch.tone else refused
+    for name, tuner in TUNERS.items():
+        yield f"transposed: in tune by {name}", in_tune(tuner(moved), ratio * notes[name])
+        yield f"given a higher note: in tune by {name}", in_tune(tuner(noted), asked_hz)
+    for name, sound in (("transposed", moved), ("given a higher note", noted)):
+        yield f"{name}: length within 10%", abs(len(sound) / len(source) - 1) <= 0.1
     for factor in (2, 0.5):
         seconds = min(factor * len(source) / RATE, 8)
         stretched = audible(with_length(patch, seconds))

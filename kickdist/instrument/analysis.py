@@ -36,7 +36,7 @@ LEAST_BASS = 0.5
 
 CYCLES_APART, MOST_KNOTS, STIFFNESS = 1.1, 22, 0.01
 CELLS, MOST_CELLS = 256, 120_000
-ATTACK_HARMONICS, ATTACK_CYCLES, ATTACK_SECONDS = 6, 4, 0.025
+ATTACK_HARMONICS, ATTACK_CYCLES, ATTACK_SECONDS = 8, 4, 0.025
 """The lowest harmonics shape the first cycles, which never repeat. Elsewhere a harmonic must repeat."""
 COHERENCE = (0.15, 0.4)
 """A harmonic enters between these correlations of one cycle with the next."""

@@ -12,6 +12,8 @@ from kickdist.audio.shaping import fade
 from kickdist.errors import KickdistError
 from kickdist.instrument import renderer
 from kickdist.instrument.click import Click
+from kickdist.instrument.curves import warp
+from kickdist.instrument.noise import Noise
 from kickdist.instrument.patch import Patch
 from kickdist.instrument.sample import Sample, standing_offset
 from kickdist.instrument.shifting import shifted
@@ -42,6 +44,8 @@ SETTLED_SHARE = 0.45
 """A sound that is given a note has reached it after this share of its length."""
 CLOSE_ENOUGH_CENTS, ATTEMPTS = 3.0, 3
 SAME_PARTIAL_CENTS = 150.0
+WEAKEST_FUNDAMENTAL = 0.1
+"""Of the loudest harmonic's level. Below this, that harmonic is the note."""
 
 
 def with_length(patch: Patch, seconds: float) -> Patch:
@@ -132,8 +136,8 @@ def _stretched(patch: Patch, start: float, old: float, new: float) -> Patch:
         harmonics=patch.harmonics and patch.harmonics.warped(start, factor),
         partials=tuple(map(warped, patch.partials)),
         click=patch.click and _stretched_click(patch.click, start, factor, was),
-        rumble=patch.rumble and patch.rumble.warped(start, factor),
-        air=patch.air and patch.air.warped(start, factor),
+        rumble=patch.rumble and _stretched_noise(patch.rumble, start, factor, was),
+        air=patch.air and _stretched_noise(patch.air, start, factor, was),
         sample=patch.sample and patch.sample.warped(start, factor, becomes, tones),
         gate_db=patch.gate_db and patch.gate_db.warped(start, factor),
         fade_seconds=min(fade_seconds, becomes - start),
@@ -147,6 +151,16 @@ def _stretched_click(click: Click, start: float, factor: float, heard_seconds: f
     seconds = start + factor * (heard_seconds - start)
     stretched = Sample(click.waveform[None], RATE).warped(start, factor, seconds, None)
     return replace(click, waveform=stretched.channels[0].astype(np.float32))
+
+
+def _stretched_noise(noise: Noise, start: float, factor: float, heard_seconds: float) -> Noise:
+    """Likewise, the gains of its attack stay unless they shape the whole sound."""
+    noise = noise.warped(start, factor)
+    if noise.attack_db is None or len(noise.attack_db) < heard_seconds * RATE:
+        return noise
+    places = warp(np.arange(len(noise.attack_db)), start * RATE, factor)
+    frames = np.arange(min(places[-1], MAX_SECONDS * RATE))
+    return replace(noise, attack_db=np.interp(frames, places, noise.attack_db))
 
 
 def _has_pitch(patch: Patch) -> bool:
@@ -163,12 +177,16 @@ def _check_pitched(patch: Patch) -> None:
 
 def _settled_hz(patch: Patch) -> float:
     """As a tuner hears it. The pitch curve tells which harmonic that is, and stands in if it fails."""
-    drawn = _speed(patch) * _mean_hz(patch.tone or patch.partials[0], _tail(patch))
-    heard = settled_pitch(resample(mix(_channels(patch)), patch.rate, RATE))
-    if heard is None:
+    tail, sound = _tail(patch), resample(mix(_channels(patch)), patch.rate, RATE)
+    drawn = _speed(patch) * _mean_hz(patch.tone or patch.partials[0], tail)
+    if (heard := settled_pitch(sound)) is None:
         return drawn
     fundamental = heard / max(round(heard / drawn), 1)
-    return fundamental if abs(cents(fundamental, drawn)) < SAME_PARTIAL_CENTS else heard
+    frames = np.arange(*(tail[[0, -1]] * RATE / _speed(patch)).astype(int))
+    waves = np.exp(2j * np.pi / RATE * np.outer([fundamental, heard], frames))
+    low, loudest = np.abs(waves @ (sound.take(frames, mode="clip") * np.hanning(len(frames))))
+    is_heard = low > WEAKEST_FUNDAMENTAL * loudest
+    return fundamental if is_heard and abs(cents(fundamental, drawn)) < SAME_PARTIAL_CENTS else heard
 
 
 def _tail(patch: Patch) -> np.ndarray:

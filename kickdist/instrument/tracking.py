@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from kickdist.instrument import ridges
-from kickdist.instrument.cycles import FEWEST_CELLS, Hit, Wavetable
+from kickdist.instrument.cycles import Hit, Wavetable
 from kickdist.instrument.splines import Splines
 
 PITCH_RANGE_HZ = (15.0, 6000.0)
@@ -17,13 +17,13 @@ MOST_CELLS = 16000
 """In a whole sound, while its pitch is sought."""
 
 WOBBLE, SLOPE, RISE, LEVEL_WOBBLE = 0.75, 0.05, 2.0, 0.0025
-"""What a curve pays for bending, for moving at all and for rising, against the logarithm of its error.
+"""What a curve pays for bending, for moving at all and for rising or drifting once the sound has died.
 
-So a clean sound is followed closely, and a noisy one smoothly.
+They count against the logarithm of its error. So a clean sound is followed closely, and a noisy one smoothly.
 """
 QUIET = 0.02
 """Below this share of its peak, a tail gains no more weight."""
-LEAST_FUNDAMENTAL = 0.005
+LEAST_FUNDAMENTAL = 0.01
 HOPELESS = 0.95
 """A guess that leaves this share of the energy unpredicted is not refined, unless it is a bass note."""
 BASS_HZ = 250.0
@@ -59,11 +59,11 @@ class Track:
 
     @cached_property
     def fundamental(self) -> float:
-        """The share of the energy that lies at the pitch itself."""
-        cycles = self.hit.in_cycles(self.turns, cells := FEWEST_CELLS)
+        """The share of the energy that lies at the pitch itself, with the tail counting like the attack."""
+        cycles = self.hit.in_cycles(self.turns, cells := 16, _emphasis(self) ** 2)
         phasors = cycles.means * np.exp(-2j * np.pi * cycles.turns)
         phasors = ndimage.convolve1d(phasors, np.hanning(3 * cells + 1) / (1.5 * cells), mode="constant")
-        return 2 * cycles.energy(np.abs(phasors)) / self.hit.energy
+        return 2 * cycles.energy(np.abs(phasors)) / cycles.energy(cycles.means)
 
     @cached_property
     def unpredicted(self) -> float:
@@ -210,7 +210,9 @@ def _penalty(track: Track) -> np.ndarray:
     """A quadratic form in the points of both curves. More cycles are more evidence, so it weighs less."""
     pitches, levels = len(track.log_pitch), len(track.log_level)
     penalty = np.zeros((pitches + levels,) * 2)
-    slopes = SLOPE + RISE * (np.diff(track.log_pitch) > 0)
+    envelope = track.envelope(Splines(track.pitch_knots).peaks()[:-1])
+    has_died = np.maximum.accumulate(envelope[::-1])[::-1] < QUIET * envelope.max()
+    slopes = SLOPE + RISE * ((np.diff(track.log_pitch) > 0) | has_died)
     penalty[:pitches, :pitches] = WOBBLE * _differences(pitches, 2) + _differences(pitches, 1, slopes)
     penalty[pitches:, pitches:] = LEVEL_WOBBLE * _differences(levels, 2)
     return penalty / np.sqrt(np.clip(track.turns[-1], 4, 16))

@@ -8,6 +8,8 @@ from scipy import signal
 import kickdist
 from kickdist import KickdistError, Patch
 from kickdist.instrument.click import Click
+from kickdist.instrument.curves import Level
+from kickdist.instrument.noise import Noise
 from kickdist.instrument.retiming import note_of, transposed, with_length, with_note, with_tone
 
 F1_HZ, ATTACK = 43.654, 882
@@ -110,9 +112,11 @@ def test_a_longer_clap_keeps_its_bursts():
     assert np.allclose(with_length(kickdist.analyse(clap), 0.8).render()[:1500], clap[:1500], atol=1e-7)
 
 
-def test_a_sound_that_is_only_a_click_can_be_made_longer():
-    patch = Patch(0.5, click=Click(hat(0.006, 0.046)))
-    assert seconds_heard(with_length(patch, 0.3).render()) == pytest.approx(0.3, rel=0.15)
+def test_a_sound_that_is_all_attack_can_be_made_longer():
+    level = Level(np.array([0.0, 1.0]), np.full((1, 4), -70.0))
+    burst = Noise(np.array([7600.0]), level, attack_db=np.linspace(60, 0, 2048))
+    for patch in (Patch(0.5, click=Click(hat(0.006, 0.046))), Patch(0.5, air=burst)):
+        assert seconds_heard(with_length(patch, 0.3).render()) == pytest.approx(0.3, rel=0.15)
 
 
 def test_a_note_holds_steady_where_the_pitch_would_fall_to_the_end():
