@@ -18,7 +18,7 @@ from kickdist.instrument.patch import Patch
 from kickdist.instrument.sample import Sample, standing_offset
 from kickdist.instrument.shifting import shifted
 from kickdist.instrument.splines import Splines
-from kickdist.instrument.tone import Tone
+from kickdist.instrument.tone import Harmonics, Tone
 from kickdist.metrics.pitch import cents, settled_pitch
 
 LENGTH_RANGE = (0.01, MAX_SECONDS)
@@ -214,7 +214,23 @@ def _transposed(patch: Patch, ratio: float, steady: np.ndarray | None = None) ->
         return replace(tone, pitch_hz=tone.pitch_hz.with_points(points * ratio), phase=tone.phase - gained)
 
     patch = replace(patch, partials=tuple(map(moved, patch.partials)))
+    if patch.sample and patch.tone and patch.harmonics:
+        cycle = 1.5 / float(patch.tone.pitch_hz.at(hit + np.linspace(0, ATTACK_SECONDS / 4, 8)).mean())
+        patch = replace(patch, harmonics=_hurried(patch.harmonics, hit, cycle, ratio))
     return with_tone(patch, moved(patch.tone)) if patch.tone else patch
+
+
+def _hurried(harmonics: Harmonics, hit: float, seconds: float, ratio: float) -> Harmonics:
+    """Their first `seconds` pass `ratio` times as fast, and they are back on time soon after.
+
+    A recording's first cycle has a shape of its own, which is known only at the phase that it had there.
+    """
+    hurried, on_time = seconds / ratio, 2.5 * max(seconds, seconds / ratio)
+    slope = (on_time - hurried) / (on_time - seconds)
+    rows = (
+        harmonics.warped(hit, 1 / ratio).warped(hit + hurried, ratio * slope).warped(hit + on_time, 1 / slope)
+    )
+    return replace(rows, envelope_db=harmonics.envelope_db)
 
 
 def _speed(patch: Patch) -> float:
