@@ -126,13 +126,13 @@ def _stretched(patch: Patch, start: float, old: float, new: float) -> Patch:
         pitch_hz = tone.pitch_hz.warped(start, pitch_factor)
         return replace(tone, pitch_hz=pitch_hz, level_db=tone.level_db.warped(start, factor))
 
-    tones = patch.tone and (patch.tone, warped(patch.tone))
+    tones = (patch.tone, warped(patch.tone)) if patch.tone else None
     is_cut_off = old > patch.seconds - patch.fade_seconds - CUT_FADE_SECONDS
     fade_seconds = min(max(patch.fade_seconds, CUT_FADE_SECONDS), new / 12) if is_cut_off else FADE_SECONDS
     return replace(
         patch,
         seconds=new,
-        tone=tones and tones[1],
+        tone=tones[1] if tones else None,
         harmonics=patch.harmonics and patch.harmonics.warped(start, factor),
         partials=tuple(map(warped, patch.partials)),
         click=patch.click and _stretched_click(patch.click, start, factor, was),

@@ -22,8 +22,7 @@ def recorded():
 
 @pytest.fixture(scope="module")
 def generated():
-    player = kickdist.load("kick-2").player
-    return replace(player.patch(player.styles([1], [{}])[0], 1, {}), peak_db=-1.0)
+    return kickdist.load("kick-2").patch(1)
 
 
 @pytest.fixture(params=["recorded", "generated"])
