@@ -25,6 +25,7 @@ REST_SECONDS = 0.18
 """The least over which an offset is measured. In less, a low note passes for one."""
 RUN = 32
 """Samples whose running sum is one row of a matrix product."""
+_RUNNING_SUM = np.triu(np.ones((RUN, RUN), np.float32))
 
 END_LEVEL = 10 ** (-66 / 20)
 END_FADE_SECONDS = 0.01
@@ -91,7 +92,7 @@ def _moving_sum(values: np.ndarray, size: int) -> np.ndarray:
     steps = np.concatenate(
         [padded[:size], padded[size:] - padded[:-size], np.zeros(-len(padded) % RUN, values.dtype)]
     )
-    sums = steps.reshape(-1, RUN) @ np.tri(RUN, dtype=values.dtype).T  # several times as quick as `cumsum`
+    sums = steps.reshape(-1, RUN) @ _RUNNING_SUM  # several times as quick as `cumsum`
     sums[1:] += sums[:-1, -1:].cumsum(0, float).astype(values.dtype)
     return sums.reshape(-1)[size - 1 : len(padded)]
 

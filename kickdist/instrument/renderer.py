@@ -49,10 +49,11 @@ def play(patch: Patch) -> Audio:
     """The raw sound at `patch.rate`: [frames], or [channels, frames] for more than one channel."""
     rate, frames = patch.rate, max(round(patch.seconds * patch.rate), 1)
     live = patch.gate_db.audible(frames, rate) if patch.gate_db else frames
-    voices = (patch.tone, *patch.partials, patch.click, patch.rumble)
-    parts = [voice.play(live, rate) for voice in voices if voice]
-    if patch.harmonics and patch.tone:
-        parts.append(patch.harmonics.play(patch.tone, live, rate))
+    parts = [voice.play(live, rate) for voice in (*patch.partials, patch.click, patch.rumble) if voice]
+    if patch.tone:
+        parts.append(patch.tone.play(live, rate, angle := patch.tone.angle(live, rate)))
+        if patch.harmonics:
+            parts.append(patch.harmonics.play(patch.tone, live, rate, angle))
     sound = mix(parts, live)
     if patch.saturation_db is not None:
         gain = float(gain_of(patch.saturation_db))

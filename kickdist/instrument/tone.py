@@ -26,6 +26,8 @@ CHUNK = 2**17
 """Samples, over all harmonics, that fit in a CPU's cache."""
 FEW = 3
 """Up to so many harmonics are quicker as a sine each."""
+_INTEGRAL = 2 * np.pi / np.arange(1, ORDER + 1)
+"""Turns the coefficients of a pitch into those of its angle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +42,20 @@ class Tone:
     def angle(self, frames: int, rate: int) -> Audio:
         """In radians, less whole turns at each knot, so that float32 holds it exactly enough."""
         pieces = Pieces.of(self.pitch_hz.seconds, rate, frames)
-        turned = pieces.polynomials(self.pitch_hz.points) * (2 * np.pi / np.arange(1, ORDER + 1))
-        turned *= pieces.widths[:, None]
-        totals = turned.sum(1)
-        starts = (self.phase + totals.cumsum() - totals) % (2 * np.pi)
-        return pieces.evaluate(np.column_stack([starts, turned]), frames)
+        turned = np.empty((len(pieces.widths), ORDER + 1))
+        turned[:, 1:] = pieces.polynomials(self.pitch_hz.points) * pieces.widths[:, None] * _INTEGRAL
+        totals = turned[:, 1:].sum(1)
+        turned[:, 0] = (self.phase + totals.cumsum() - totals) % (2 * np.pi)
+        return pieces.evaluate(turned, frames)
 
-    def play(self, frames: int, rate: int) -> Audio:
-        """Like every voice, it gives fewer than `frames` if it falls silent sooner."""
+    def play(self, frames: int, rate: int, angle: Audio | None = None) -> Audio:
+        """Like every voice, it gives fewer than `frames` if it falls silent sooner.
+
+        A caller that has its `angle` already can save it that work.
+        """
         frames = self.level_db.audible(frames, rate)
-        return np.sin(self.angle(frames, rate)) * self.level_db.play(frames, rate)
+        angle = self.angle(frames, rate) if angle is None else angle[:frames]
+        return np.sin(angle) * self.level_db.play(frames, rate)
 
     def warped(self, start: float, factor: float) -> Self:
         pitch_hz, level_db = self.pitch_hz.warped(start, factor), self.level_db.warped(start, factor)
@@ -79,10 +85,10 @@ class Harmonics:
     def points(self) -> np.ndarray:
         return gain_of(self.level_db.values) * np.exp(1j * self.phase)
 
-    def play(self, tone: Tone, frames: int, rate: int) -> Audio:
+    def play(self, tone: Tone, frames: int, rate: int, angle: Audio | None = None) -> Audio:
         frames = self.level_db.audible(frames, rate)
         frames = self.envelope_db.audible(frames, rate) if self.envelope_db else frames
-        angle, count = tone.angle(frames, rate), len(self.phase)
+        angle, count = tone.angle(frames, rate) if angle is None else angle[:frames], len(self.phase)
         may_alias = count * np.abs(tone.pitch_hz.points).max() > ALIAS_FADE[0] * rate
         if count <= FEW and not may_alias and (self.phase == self.phase[:, :1]).all():
             sound = self._as_sines(angle, rate)
