@@ -16,6 +16,7 @@ from typing import Annotated, Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+import psutil
 import torch
 import typer
 from measuring import Cost, Work, in_fresh_process, interleaved, once, seconds_of
@@ -187,7 +188,7 @@ def start_up(_: Given) -> None:
     def first_sound() -> None:
         with studio(PROGRAM) as server:
             assert not server.ask(NEWEST_KICK, 1, lambda begun: begun < 1).errors
-            megabytes.append(server.megabytes())
+            megabytes.append(psutil.Process(server.pid).memory_info().rss / 1e6)
 
     with tempfile.TemporaryDirectory() as folder:
         one = ["-n", "1", "--out", folder, "--overwrite"]
