@@ -19,7 +19,7 @@ ORDER = 4
 """Control points that act at any moment, and coefficients of each piece's polynomial."""
 BLOCK = 256
 """The most samples of a piece that one row of a matrix product gives."""
-_POWERS = np.float32((np.arange(BLOCK) / BLOCK) ** np.arange(ORDER + 1)[:, None])
+_POWERS = ((np.arange(BLOCK) / BLOCK) ** np.arange(ORDER + 1)[:, None]).astype(np.float32)
 
 
 def decibels(gain: np.ndarray | float) -> np.ndarray:
@@ -90,7 +90,7 @@ class Level(Curve):
 
     def audible(self, frames: int, rate: int) -> int:
         """How many of the first `frames` it takes to reach silence."""
-        heard = (self.values > 20 * math.log10(NEGLIGIBLE)).reshape(-1, self.values.shape[-1]).any(0)
+        heard = self.values.reshape(-1, self.values.shape[-1]).max(0) > 20 * math.log10(NEGLIGIBLE)
         if not heard[-1]:
             last_knot = min(heard.tobytes().rfind(True) + 1, len(self.seconds) - 1)
             frames = min(frames, math.ceil(self.seconds[last_knot] * rate))

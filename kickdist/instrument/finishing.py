@@ -63,7 +63,7 @@ def at_rate(audio: Audio, rate: int) -> Audio:
 
 def trim(audio: Audio, rate: int = RATE) -> Audio:
     """A finished sound up to where it has died away, with a last sample of zero."""
-    end = len(without_padding(np.abs(audio) > END_LEVEL)) or len(audio)
+    end = (np.abs(audio) > END_LEVEL).tobytes().rfind(True) + 1 or len(audio)
     fade = round(END_FADE_SECONDS * rate)
     return audio if end + fade >= len(audio) else fade_out(audio[: end + fade], fade)
 

@@ -124,7 +124,7 @@ class Noise:
         if not self.grain or frames <= GRAIN_START - GRAIN_ENTRY:
             return 1.0
         depth = np.full(frames, self.grain[1], np.float32)
-        depth[:EARLY] = np.float32(self.grain) @ _grain_curves()[:, :frames]
+        depth[:EARLY] = np.array(self.grain, np.float32) @ _grain_curves()[:, :frames]
         return np.exp((_around(_bursts(), self.offset, frames) - depth) * depth)
 
     def warped(self, start: float, factor: float) -> Self:
@@ -223,4 +223,4 @@ def _hit() -> np.ndarray:
 def _grain_curves() -> np.ndarray:
     samples = np.arange(EARLY)
     early = fade(samples, EARLY, CROSSFADE)
-    return np.float32([early * (1 - fade(samples, GRAIN_START, GRAIN_ENTRY)), 1 - early])
+    return np.array([early * (1 - fade(samples, GRAIN_START, GRAIN_ENTRY)), 1 - early], np.float32)

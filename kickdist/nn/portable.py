@@ -37,7 +37,7 @@ class NumpyOps:
     @staticmethod
     def ndtr(x: Array) -> Array:
         """Rounded step by step as torch's is, because a seed picks its outline by this."""
-        return (1 + np.float32([math.erf(each) for each in x * np.float32(math.sqrt(0.5))])) / 2
+        return (1 + np.array([math.erf(each) for each in x * np.float32(math.sqrt(0.5))], np.float32)) / 2
 
     @staticmethod
     def whole(x: Array) -> Array:
