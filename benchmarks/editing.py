@@ -69,7 +69,7 @@ TUNERS = {"spectrum": spectrum_hz, "YIN": yin_hz, "crossings": crossings_hz}
 
 
 def in_tune(hertz: float, wanted_hz: float) -> bool:
-    return abs(1200 * np.log2(hertz / wanted_hz)) <= TOLERANCE_CENTS
+    return wanted_hz / 2 ** (TOLERANCE_CENTS / 1200) <= hertz <= wanted_hz * 2 ** (TOLERANCE_CENTS / 1200)
 
 
 def pitched_part(patch: Patch) -> np.ndarray:
