@@ -18,9 +18,12 @@ UNIT_SECONDS = 2
 """Towards the limits on a request and on a forward pass, a sound counts once for each 2 s that it begins."""
 
 
-def allowance(model: Model, limit: int) -> int:
-    """How many of the model's sounds a limit holds."""
-    return max(limit // math.ceil(model.seconds / UNIT_SECONDS), 1)
+def allowance(model: Model, limit: int, request: Request | None = None) -> int:
+    """How many of the model's sounds a limit holds. A `request` may add length, stereo or stems."""
+    seconds, tracks = (
+        (max(request.seconds(0), model.seconds), request.tracks) if request else (model.seconds, 1)
+    )
+    return max(limit // math.ceil(seconds * tracks / UNIT_SECONDS), 1)
 
 
 class Refusal(Exception):
@@ -62,6 +65,8 @@ class EncodedSound:
     pass_size: int
     """How many candidates, of any caller, were in the forward pass that made it."""
     drum: str | None = None
+    extras: tuple[tuple[str, bytes], ...] = ()
+    """Its stems and its patch, each with what takes the place of `.wav` in its name."""
 
 
 class Backend(Protocol):

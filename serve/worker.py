@@ -6,10 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from kickdist.audio.decoding import decode
 from kickdist.audio.reading import read_bytes, to_sound
-from kickdist.export.writing import wav_of
+from kickdist.export.writing import extras_of, wav_of
 from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
@@ -33,15 +34,19 @@ class Worker:
         """A replica gives a `submit` that merges one caller's jobs with those of others before `render`."""
         self.batch, self._submit = batch, submit or self.render
         self._rendering, self._finishing, self._scoring, self._slow = map(ThreadPoolExecutor, [1] * 4)
+        self._editing = ThreadPoolExecutor(1)
 
     async def generate(self, model: Model, requests: Sequence[Request], bits: int) -> list[EncodedSound]:
         """A pass's worth at a time, so that a large order takes turns with small ones."""
         share = max(1, allowance(model, self.batch) // requests[0].best_of)
+        finishing = self._finishing
+        if requests[0].edits or requests[0].extras:  # One of these can take as long as a whole pass.
+            share, finishing = 1, self._editing
         sounds: list[EncodedSound] = []
         for start in range(0, len(requests), share):
             jobs = [Job(model, request) for request in requests[start : start + share]]
             outcomes = await self._submit(jobs)
-            sounds += await asyncio.wrap_future(self._finishing.submit(_finish_all, jobs, outcomes, bits))
+            sounds += await asyncio.wrap_future(finishing.submit(_finish_all, jobs, outcomes, bits))
         return sounds
 
     async def render(self, jobs: Sequence[Job]) -> list[Rendered | Refusal]:
@@ -88,9 +93,18 @@ def _finish(job: Job, outcome: Rendered | Refusal, bits: int) -> EncodedSound:
 
 def reshape(model: Model, upload: Upload, requests: Sequence[Request], bits: int) -> list[EncodedSound]:
     reshaper = _reshaper(model, upload)
-    if (most := MAX_RESHAPED_SAMPLES // reshaper.recording.channels.size) < len(requests):
+    (channels, frames), first = reshaper.recording.channels.shape, requests[0]
+    samples = max(frames, round(first.seconds(0) * reshaper.recording.rate)) * channels * first.tracks
+    if (most := MAX_RESHAPED_SAMPLES // samples) < len(requests):
         raise Refusal(422, f"count should be at most {most} for a recording this long.", "count")
     return [_encoded(model, reshaper.sound(request), bits, 1) for request in requests]
+
+
+def edit(_: Model, upload: Upload, *options: Any) -> dict[str, bytes]:
+    """`options` are those of `edited_files`."""
+    from kickdist.export.editing import edited_files  # slow to import
+
+    return edited_files(upload.content, upload.name, *options)
 
 
 @lru_cache(maxsize=2)
@@ -111,4 +125,5 @@ def _encoded(model: Model, sound: Sound, bits: int, pass_size: int) -> EncodedSo
         tuned=None if request.note is None else not sound.missed_note,
         pass_size=pass_size,
         drum=sound.drum,
+        extras=tuple(extras_of(sound, bits=bits).items()),
     )

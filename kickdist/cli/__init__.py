@@ -9,7 +9,7 @@ from typer.core import TyperGroup
 from typer.main import get_command
 
 from kickdist import __version__
-from kickdist.cli import data, doctor, evaluate, generate, listen, report, score, scripts, train
+from kickdist.cli import data, doctor, edit, evaluate, generate, listen, report, score, scripts, train
 from kickdist.cli.console import new_app, run
 
 
@@ -56,6 +56,7 @@ for command in (
     generate.reshape,
     generate.morph,
     generate.kit,
+    edit.edit,
     generate.controls,
     train.train,
     doctor.doctor,

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from kickdist.cli.console import importing, progress
+from kickdist.cli.edit import Out, Overwrite, with_edit_flags
 from kickdist.errors import KickdistError
 from kickdist.inference import NEWEST_KICK, NEWEST_KIT
 from kickdist.metrics.notes import announce_note
@@ -25,7 +26,6 @@ FIRST_MODEL = "kick"
 
 MODEL_HELP = "A bundled name, a model file, or a run or search folder."
 
-Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Count = Annotated[int, Option("-n", help="How many sounds to make.")]
 ModelName = Annotated[
     str | None, Option("--model", metavar="MODEL", help=MODEL_HELP, show_default=FIRST_MODEL)
@@ -40,7 +40,6 @@ Controls = Annotated[
 Refine = Annotated[bool, Option(help="Improve on the encoder's guess by optimisation.")]
 Rate = Annotated[int, Option(help="Sample rate in Hz.")]
 Bits = Annotated[int, Option(metavar="16|24|32", help="Bit depth; 32 is floating point.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace files of the same names.")]
 Names = Annotated[
     str | None,
     Option(metavar="PATTERN", help="Name the files from {class}, {note}, {seed}, {number} and {model}."),
@@ -48,6 +47,7 @@ Names = Annotated[
 OtherModel = Annotated[str | None, Option("--model", metavar="MODEL", help="The same as the argument.")]
 
 
+@with_edit_flags
 def generate(
     out: Out,
     model: Annotated[str | None, Argument(help=MODEL_HELP, show_default=FIRST_MODEL)] = None,
@@ -61,6 +61,7 @@ def generate(
     overwrite: Overwrite = False,
     names: Names = None,
     model_flag: OtherModel = None,
+    **edits: Any,
 ) -> None:
     """Write new sounds as WAV files, ready for a sampler."""
     with importing():
@@ -71,13 +72,14 @@ def generate(
     controls = _assignments(control)
     seed = random_seed() if seed is None else seed
     loaded = load(_one_model(model, model_flag, FIRST_MODEL))
-    first = loaded.request(seed, note=note, best_of=best_of, controls=controls, rate=rate)
+    first = loaded.request(seed, note=note, best_of=best_of, controls=controls, rate=rate, **edits)
     paths = export(loaded, first, n, out, bits, overwrite, names=names)
     _name_newest(model or model_flag)
     announce_note(note)
     log.info("Wrote %s to %s with --seed %d.", _write_all(paths, n), out, seed)
 
 
+@with_edit_flags
 def vary(
     file: Annotated[Path, Argument(help="The sound to start from.")],
     out: Out,
@@ -95,6 +97,7 @@ def vary(
     bits: Bits = 24,
     overwrite: Overwrite = False,
     names: Names = None,
+    **edits: Any,
 ) -> None:
     """Write more sounds like one of yours, as the model makes them."""
     from kickdist.export.writing import export
@@ -106,7 +109,7 @@ def vary(
     loaded = load(_one_model(model, None, FIRST_MODEL))
     source = loaded.invert(file, refine)
     first = loaded.request(
-        seed, note=note, best_of=best_of, controls=controls, rate=rate, source=source, amount=amount
+        seed, note=note, best_of=best_of, controls=controls, rate=rate, source=source, amount=amount, **edits
     )
     paths = export(loaded, first, n, out, bits, overwrite, f"like-{file.stem}", names)
     _name_newest(model)
@@ -114,6 +117,7 @@ def vary(
     log.info("Wrote %s to %s with --seed %d.", _write_all(paths, n), out, seed)
 
 
+@with_edit_flags
 def reshape(
     file: Annotated[Path, Argument(help="Your sound.")],
     out: Out,
@@ -126,7 +130,7 @@ def reshape(
     ] = None,
     amount: Annotated[
         float | None,
-        Option(help="How far each strays, from 0 to 1.", show_default="0.3, or 0 with --control or --note"),
+        Option(help="How far each strays, from 0 to 1.", show_default="0.3, or 0 with --control or an edit"),
     ] = None,
     seed: Seed = None,
     note: Note = None,
@@ -135,6 +139,7 @@ def reshape(
     bits: Bits = 24,
     overwrite: Overwrite = False,
     names: Names = None,
+    **edits: Any,
 ) -> None:
     """Change one of your own sounds. It keeps its channels, rate, length, key and loop points."""
     from kickdist.export.writing import export
@@ -144,10 +149,11 @@ def reshape(
 
     controls, recording = _assignments(control), as_recording(file)
     seed = random_seed() if seed is None else seed
-    amount = (0.0 if (controls or note) and (n or 1) == 1 else 0.3) if amount is None else amount
+    is_directed = controls or note or edits.keys() - {"extras"}
+    amount = (0.0 if is_directed and (n or 1) == 1 else 0.3) if amount is None else amount
     n = (8 if amount else 1) if n is None else n
     loaded = load(model or bundled_for(recording))
-    first = loaded.request(seed, note=note, controls=controls, amount=amount)
+    first = loaded.request(seed, note=note, controls=controls, amount=amount, **edits)
     reshaper = Reshaper(loaded, recording, refine)
     first, make = replace(first, source=reshaper.point), partial(map, reshaper.sound)
     paths = export(loaded, first, n, out, bits, overwrite, f"reshaped-{file.stem}", names, make)
@@ -155,6 +161,7 @@ def reshape(
     log.info("Wrote %s to %s, through %s with --seed %d.", _write_all(paths, n), out, loaded.name, seed)
 
 
+@with_edit_flags
 def kit(
     out: Out,
     model: Annotated[str | None, Argument(help=MODEL_HELP, show_default=NEWEST_KIT)] = None,
@@ -173,29 +180,28 @@ def kit(
     overwrite: Overwrite = False,
     names: Names = None,
     model_flag: OtherModel = None,
+    **edits: Any,
 ) -> None:
     """Write a playable kit on General MIDI keys, as SFZ and for Hydrogen."""
     from kickdist.export.kit import Recorder, requests
     from kickdist.export.samplers import kit_files
-    from kickdist.export.writing import check_target
-    from kickdist.files import refuse_to_overwrite, write_file
+    from kickdist.export.writing import check_target, write_files
     from kickdist.inference.loading import load
     from kickdist.inference.request import random_seed
 
     check_target(out, bits)
     recorder, seed = Recorder(layers, round_robins, bits, rate), random_seed() if seed is None else seed
     loaded = load(_one_model(model, model_flag, NEWEST_KIT))
-    first = loaded.request(seed, note=note, best_of=best_of, controls=_assignments(control))
+    first = loaded.request(seed, note=note, best_of=best_of, controls=_assignments(control), **edits)
     pads = [recorder.pad(loaded, request) for request in requests(loaded, first, bass)]
     files = kit_files(name or f"{loaded.name}-{seed}", pads, bass, names)
-    refuse_to_overwrite([] if overwrite else (out / path for path in files))
-    for path, content in files.items():
-        write_file(out / path, content)
-    instruments = ", ".join(path for path in files if not path.endswith(".wav"))
+    write_files(out, files, overwrite)
+    instruments = ", ".join(path for path in files if "/" not in path)
     announce_note(note)
     log.info("Wrote %d pads to %s with --seed %d: %s.", len(pads), out, seed, instruments)
 
 
+@with_edit_flags
 def morph(
     start: Annotated[Path, Argument(help="The sound to start from.")],
     end: Annotated[Path, Argument(help="The sound to end at.")],
@@ -212,6 +218,7 @@ def morph(
     rate: Rate = 44100,
     bits: Bits = 24,
     overwrite: Overwrite = False,
+    **edits: Any,
 ) -> None:
     """Write sounds that go from one of yours to another, step by step."""
     from kickdist.export.names import numbered
@@ -224,7 +231,7 @@ def morph(
     name = f"{start.stem[:STEM]}-to-{end.stem[:STEM]}"
     named = {
         numbered(name, step, len(str(n))): loaded.request(
-            0, note=note, controls=controls, rate=rate, source=point
+            0, note=note, controls=controls, rate=rate, source=point, **edits
         )
         for step, point in enumerate(points, 1)
     }

@@ -6,17 +6,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
+import numpy as np
+
 from kickdist.audio import RATE, Audio
+from kickdist.audio.resampling import resample
 from kickdist.controls import CLASS
 from kickdist.data.drums import DRUMS, drum_of
 from kickdist.data.variants import vary
 from kickdist.errors import KickdistError
 from kickdist.export.names import note_of, plain
-from kickdist.export.writing import wav_of
+from kickdist.export.writing import extras_of, wav_of
 from kickdist.inference.model import HUMAN_AMOUNT, Model
 from kickdist.inference.request import MAX_SEED, Request, check_integer
 from kickdist.inference.selection import Sound
-from kickdist.instrument.finishing import at_rate, finish, trim
+from kickdist.instrument.renderer import levelled, trimmed, trimmed_length
 from kickdist.metrics.traits import TRAITS, traits
 
 log = logging.getLogger(__name__)
@@ -55,6 +58,8 @@ class Hit:
     layer: int
     """From 0, the softest."""
     robin: int
+    extras: tuple[tuple[str, bytes], ...] = ()
+    """Its stems and its patch, each with what takes the place of `.wav` in its name."""
 
 
 @dataclass(frozen=True)
@@ -98,14 +103,25 @@ class Recorder:
         for layer in range(self.layers):
             softness = (self.layers - 1 - layer) / max(self.layers - 1, 1)
             for robin, sound in enumerate(robins):
-                audio = trim(at_rate(_softer(sound.audio, softness), self.rate), self.rate)
-                hit = replace(sound, audio=audio, end=None, request=replace(sound.request, rate=self.rate))
-                hits.append(
-                    Hit(wav_of(model, hit, self.bits, layer=layer + 1, robin=robin + 1), layer, robin)
-                )
+                hit = self._hit(sound, softness)
+                wav = wav_of(model, hit, self.bits, layer=layer + 1, robin=robin + 1)
+                hits.append(Hit(wav, layer, robin, tuple(extras_of(hit, bits=self.bits).items())))
         name, note = name or first.drum or model.name, None if first.missed_note else request.note
         drum = drum_of(name) if drum_of(name) in DRUMS else None
         return Pad(plain(name), drum, note, note_of(first), request.seed, tuple(hits))
+
+    def _hit(self, sound: Sound, softness: float) -> Sound:
+        """At the kit's rate. A softer layer is filtered, so no patch plays it."""
+        request, trims = replace(sound.request, rate=self.rate), "length" not in sound.request.edits
+        if sound.patch and not softness:
+            patch = replace(sound.patch, output_rate=self.rate, trimmed=trims)
+            audio = patch.render()
+            end = trimmed_length(audio, self.rate) if trims else None
+            return replace(sound, audio=audio, end=end, request=request, patch=patch)
+        audio = _softer(sound.audio, softness).T
+        audio = audio if self.rate == RATE else levelled(resample(audio, RATE, self.rate), self.rate)
+        audio = trimmed(audio, self.rate) if trims else audio
+        return replace(sound, audio=audio.T, end=None, request=request, patch=None)
 
 
 def requests(model: Model, first: Request, bass: bool = False) -> list[Request]:
@@ -133,7 +149,7 @@ def _requests(
         return [_tuned(model, each) for each in pads]
     if drum != "tom":
         return pads
-    pads.sort(key=lambda each: traits(model.sound(each).audio[None])[0, TRAITS.index("pitch")])
+    pads.sort(key=lambda each: traits(model.sound(_unedited(each)).audio[None])[0, TRAITS.index("pitch")])
     return [pads[sorted(KEYS[drum][:count]).index(key)] for key in KEYS[drum][:count]]  # rising with the keys
 
 
@@ -164,7 +180,7 @@ def _tuned(model: Model, request: Request) -> Request:
     """For the first seed with a pitch. Without a note, it goes to the nearest one."""
     for attempt in range(TUNING_TRIES):
         trial = replace(request, seed=_derived(request.seed, attempt), note=None, rate=RATE)
-        if note := note_of(model.sound(trial)):
+        if note := note_of(model.sound(_unedited(trial))):
             try:
                 trial = replace(trial, note=request.note or note)
             except KickdistError:  # its own pitch is out of range
@@ -178,19 +194,26 @@ def _robin(model: Model, first: Sound, number: int) -> Sound:
     request, seed = first.request, _derived(first.request.seed, -number)
     if not model.layers:
         step = (-1) ** number * ((number + 1) // 2)
-        audio = vary(first.audio, len(first.audio), step * ROBIN_SEMITONES, {SOFT_HZ: step * ROBIN_DB})
-        return replace(first, audio=finish(audio))
+        return replace(first, audio=_varied(first.audio, step * ROBIN_SEMITONES, step * ROBIN_DB), patch=None)
     own = {each.name for each in model.player.controls}  # the point holds the faders already
     controls = {name: value for name, value in request.controls.items() if name in own}
     source, note = model.locate(request, first.candidate), None if first.missed_note else request.note
     again = model.request(seed, note=note, controls=controls, source=source, amount=HUMAN_AMOUNT)
-    return replace(model.sound(again), drum=first.drum)
+    return replace(model.sound(replace(again, edits=request.edits, extras=request.extras)), drum=first.drum)
 
 
 def _softer(audio: Audio, softness: float) -> Audio:
-    if not softness:
-        return audio
-    return finish(vary(audio, len(audio), 0, {SOFT_HZ: softness * SOFT_DB}, tail_db=softness * SOFT_TAIL_DB))
+    return _varied(audio, 0, softness * SOFT_DB, softness * SOFT_TAIL_DB) if softness else audio
+
+
+def _varied(audio: Audio, semitones: float, highs_db: float, tail_db: float = 0.0) -> Audio:
+    """[frames] or [frames, 2], finished again."""
+    varied = np.apply_along_axis(vary, 0, audio, len(audio), semitones, {SOFT_HZ: highs_db}, tail_db=tail_db)
+    return levelled(varied.T, RATE).T
+
+
+def _unedited(request: Request) -> Request:
+    return replace(request, edits={}, extras=frozenset())
 
 
 def _derived(seed: int, number: int) -> int:

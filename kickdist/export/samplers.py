@@ -3,7 +3,7 @@
 import gzip
 import io
 import tarfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from kickdist import __version__
@@ -13,7 +13,8 @@ from kickdist.export.kit import FIRST_KEY, Hit, Pad, place
 from kickdist.export.names import Pattern, plain
 from kickdist.metrics.notes import midi_number, note_hz
 
-SAMPLES = "samples"
+SAMPLES, EXTRAS, HELD = "samples", "extras", "bass"
+"""The folders of the hits, of their stems and patches, and of the hits that hold."""
 LEVELS_DB = {"clap": -3, "tom": -2, "perc": -5, "cymbal": -8} | dict.fromkeys(HATS, -8)
 """Every file peaks at -1 dBFS, so these give a first mix."""
 CHOKE_GROUP = 1
@@ -32,10 +33,12 @@ def kit_files(
     name, placed = plain(name), place(pads)
     paths = _sample_names(name, placed, names)
     files = {f"{SAMPLES}/{path}": hit.wav for (_, hit), path in paths.items()}
+    for (_, hit), path in paths.items():
+        files |= {f"{EXTRAS}/{path.removesuffix('.wav')}{ending}": content for ending, content in hit.extras}
     files[f"{name}.sfz"] = _sfz(name, _drum_regions(placed, paths))
     files[f"{name}.h2drumkit"] = _hydrogen_archive(name, placed, paths)
     if bass:
-        files[f"{name}-bass.sfz"] = _sfz(f"{name} bass", _bass_regions(placed, paths))
+        files |= _bass_files(name, placed, paths)
     return files
 
 
@@ -59,8 +62,8 @@ def _flat(path: str) -> str:
     return path.replace("/", "-")
 
 
-def _sfz(title: str, lines: Iterator[str]) -> bytes:
-    header = f"// {title}, made by kickdist {__version__}", f"<control> default_path={SAMPLES}/"
+def _sfz(title: str, lines: Iterable[str], folder: str = SAMPLES) -> bytes:
+    header = f"// {title}, made by kickdist {__version__}", f"<control> default_path={folder}/"
     return "\n".join([*header, *lines, ""]).encode()
 
 
@@ -69,26 +72,33 @@ def _drum_regions(placed: Placed, paths: Names) -> Iterator[str]:
     for key, pad in placed.items():
         choke = f" group={CHOKE_GROUP} off_by={CHOKE_GROUP}" * (pad.drum in HATS)
         yield f"\n<group> key={key} volume={LEVELS_DB.get(pad.drum or '', 0)}{choke} seq_length={pad.robins}"
-        yield from _regions(key, pad, paths)
+        yield from (f"{_region(pad, hit)} sample={paths[key, hit]}" for hit in pad.hits)
 
 
-def _bass_regions(placed: Placed, paths: Names) -> Iterator[str]:
-    """One voice, which each note takes over, and which ends when its key is let go."""
+def _bass_files(name: str, placed: Placed, paths: Names) -> dict[str, bytes]:
+    """One voice, which each note takes over, and which holds until its key is let go."""
+    from kickdist.export.sustain import held_wav  # slow to import
+
     tuned = sorted((key for key, pad in placed.items() if pad.note), key=lambda key: key != FIRST_KEY)
     if not tuned:
         raise KickdistError("A bass needs a kick with a clear pitch, and this kit has none.")
-    pad = placed[tuned[0]]
-    root, (low, high) = midi_number(note_hz(str(pad.note))), BASS_KEYS
-    yield f"<global> loop_mode=no_loop ampeg_release={BASS_RELEASE_SECONDS} group=1 off_by=1"
+    pad, files = placed[tuned[0]], {}
+    root, (low, high) = midi_number(hertz := note_hz(str(pad.note))), BASS_KEYS
     tuning = f"pitch_keycenter={round(root)} tune={round(100 * (round(root) - root))}"
-    yield f"<group> lokey={low} hikey={high} {tuning} seq_length={pad.robins}"
-    yield from _regions(tuned[0], pad, paths)
-
-
-def _regions(key: int, pad: Pad, paths: Names) -> Iterator[str]:
+    lines = [
+        f"<global> loop_mode=loop_continuous ampeg_release={BASS_RELEASE_SECONDS} group=1 off_by=1",
+        f"<group> lokey={low} hikey={high} {tuning} seq_length={pad.robins}",
+    ]
     for hit in pad.hits:
-        low, high = (127 * edge // pad.layers for edge in (hit.layer, hit.layer + 1))
-        yield f"<region> lovel={low + 1} hivel={high} seq_position={hit.robin + 1} sample={paths[key, hit]}"
+        path = paths[tuned[0], hit]
+        files[f"{HELD}/{path}"], loop = held_wav(hit.wav, hertz)
+        lines.append(f"{_region(pad, hit)} loop_start={loop.start} loop_end={loop.end - 1} sample={path}")
+    return files | {f"{name}-bass.sfz": _sfz(f"{name} bass", lines, HELD)}
+
+
+def _region(pad: Pad, hit: Hit) -> str:
+    low, high = (127 * edge // pad.layers for edge in (hit.layer, hit.layer + 1))
+    return f"<region> lovel={low + 1} hivel={high} seq_position={hit.robin + 1}"
 
 
 def _hydrogen_archive(name: str, placed: Placed, paths: Names) -> bytes:

@@ -3,16 +3,14 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from hashlib import sha256
 from pathlib import Path
 
-import numpy as np
-
 from kickdist import __version__
-from kickdist.audio import RATE
 from kickdist.audio.writing import SUBTYPES, wav_bytes
 from kickdist.errors import KickdistError
+from kickdist.export.extras import extra_files, extra_names, full_scale
 from kickdist.export.names import Pattern, note_of, numbered
 from kickdist.files import refuse_to_overwrite, write_file
 from kickdist.inference.model import Model
@@ -38,8 +36,8 @@ def export(
 ) -> Iterator[Path]:
     """The sounds of `first.series(n)`, named by the pattern `names`, or else by `name` and their seeds."""
     first.series(n)
-    samples = model.length * first.rate / RATE * (TRIMMED_SHARE if model.player.trimmed else 1)
-    _require_room(folder, n, samples * bits / 8)
+    share = TRIMMED_SHARE if model.player.trimmed else 1
+    _require_room(folder, n, first.seconds(model.seconds * share) * first.rate * first.tracks * bits / 8)
     if names is None:
         return export_named(
             model,
@@ -48,18 +46,17 @@ def export(
         )
     pattern = Pattern(names, n)
 
-    def path(request: Request, drum: str | None, note: str | None) -> Path:
-        return folder / pattern.name(model.name, drum, note, request.seed, request.seed - first.seed + 1)
+    def named(request: Request, drum: str | None, note: str | None) -> str:
+        return pattern.name(model.name, drum, note, request.seed, request.seed - first.seed + 1)
 
     def write(sound: Sound) -> Path:
-        target = path(sound.request, sound.drum, note_of(sound) if "note" in pattern.fields else None)
-        refuse_to_overwrite([] if overwrite else [target])  # a note is known only now
-        write_file(target, wav_of(model, sound, bits))
-        return target
+        name = named(sound.request, sound.drum, note_of(sound) if "note" in pattern.fields else None)
+        write_files(folder, files_of(model, sound, name, bits), overwrite)  # a note is known only now
+        return folder / name
 
     check_target(folder, bits)
     if not overwrite and "note" not in pattern.fields:
-        refuse_to_overwrite(path(each, model.class_of(each), None) for each in first.series(n))
+        _require_free(folder, ((named(each, model.class_of(each), None), each) for each in first.series(n)))
     return map(write, (make or model.sounds_of)(first.series(n)))
 
 
@@ -77,14 +74,27 @@ def export_named(
     """
     check_target(folder, bits)
     if not overwrite:
-        refuse_to_overwrite(folder / name for name, _ in named())
+        _require_free(folder, named())
 
     def write(name: str, sound: Sound) -> Path:
-        write_file(folder / name, wav_of(model, sound, bits))
+        write_files(folder, files_of(model, sound, name, bits), overwrite=True)
         return folder / name
 
     sounds = (make or model.sounds_of)(request for _, request in named())
     return map(write, (name for name, _ in named()), sounds)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> None:
+    """Writes none of them if one is in the way."""
+    refuse_to_overwrite([] if overwrite else (folder / name for name in files))
+    for name, content in files.items():
+        write_file(folder / name, content)
+
+
+def _require_free(folder: Path, named: Iterable[tuple[str, Request]]) -> None:
+    refuse_to_overwrite(
+        folder / each for name, request in named for each in (name, *extra_names(name, request.extras))
+    )
 
 
 def check_target(folder: Path, bits: int) -> None:
@@ -106,11 +116,23 @@ def file_name(model: Model, seed: int) -> str:
     return numbered(model.name, seed)
 
 
+def files_of(model: Model, sound: Sound, name: str, bits: int = 24) -> dict[str, bytes]:
+    """The sound as the file `name`, and then the extras that its request asks for."""
+    return {name: wav_of(model, sound, bits), **extras_of(sound, name, bits)}
+
+
+def extras_of(sound: Sound, name: str = "", bits: int = 24) -> dict[str, bytes]:
+    """For the sound in the file `name`. Without a name, they go by their endings."""
+    if not sound.request.extras:
+        return {}
+    audio = sound.audio[: sound.end]
+    return extra_files(name, sound.patch, sound.request.extras, len(audio), bits, full_scale(audio, bits))
+
+
 def wav_of(model: Model, sound: Sound, bits: int = 24, **facts: object) -> bytes:
     """With its tags, and any root note and sustain loops. `facts` join the comment."""
     request, audio = sound.request, sound.audio[: sound.end]
-    if bits < 32 and (peak := np.abs(audio).max()) > 1:  # a user's own floats
-        audio = audio / peak
+    audio = audio / full_scale(audio, bits)
     root = midi_number(note_hz(request.note)) if request.note and not sound.missed_note else sound.root
     return wav_bytes(audio, request.rate, bits, tags(model, sound, **facts), root, sound.loops)
 
@@ -130,6 +152,8 @@ def tags(model: Model, sound: Sound, **facts: object) -> dict[str, str]:
         "controls": dict(request.controls),
         "rate": int(request.rate),
     }
+    if request.edits:
+        recipe["edits"] = dict(request.edits)
     if request.source:  # Its code is too long for a tag.
         digest = sha256(request.source.style.tobytes()).hexdigest()
         recipe |= {"source": digest[:16], "amount": float(request.amount)}

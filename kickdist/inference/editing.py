@@ -15,11 +15,11 @@ from kickdist.metrics.notes import note_hz
 log = logging.getLogger(__name__)
 
 
-def analysed(audio: Audio, rate: int) -> Patch:
+def analysed(audio: Audio, rate: int, name: object = "the sound") -> Patch:
     """For [frames] or [frames, channels] that no patch has played."""
     from kickdist.instrument.analysis import analyse_channels  # slow to import
 
-    return analyse_channels(audio.reshape(len(audio), -1).T, rate, "the sound")
+    return analyse_channels(audio.reshape(len(audio), -1).T, rate, name)
 
 
 def with_edits(sound: Sound, patch: Patch, moves_note: bool) -> Sound:

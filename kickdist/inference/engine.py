@@ -144,6 +144,7 @@ class Engine:
         rate: int = RATE,
         source: Latent | None = None,
         amount: float = 0.0,
+        extras: Iterable[str] = (),
         **edits: float | str | None,
     ) -> Request:
         """Check the options for one sound, and fill in the controls' defaults."""
@@ -155,7 +156,8 @@ class Engine:
                 control = control_meant(name, value, self.controls)
                 values[control.name] = control.parse(value)
         note = source.note if note is None and source else note
-        return Request(seed, note, best_of, values, rate, source and self.own(source), amount, checked(edits))
+        source = source and self.own(source)
+        return Request(seed, note, best_of, values, rate, source, amount, checked(edits), frozenset(extras))
 
     def control(self, name: str) -> Control:
         """By its name or else its label, in any letter case."""

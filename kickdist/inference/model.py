@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, cast
 
@@ -54,7 +54,7 @@ class Model(Engine):
         `options` are those of `generate`. A model that writes no patches gives the analysis of its sound.
         """
         varied = {} if source is None else {"source": self.invert(source), "amount": amount}
-        request = replace(self.request(seed, **varied | options), extras=frozenset({"save_patch"}))
+        request = self.request(seed, extras=["save_patch"], **varied | options)
         return cast(Patch, self.sound(request).patch)
 
     def vary(self, source: Source, n: int = 8, amount: float = 0.3, seed: int = 0, **options: Any) -> Audio:

@@ -56,6 +56,11 @@ class Request:
         return float(self.edits.get("length", usual))
 
     @property
+    def tracks(self) -> int:
+        """The channels of audio that its files hold for each channel of a plain sound."""
+        return (2 if self.edits.get("width") else 1) * (4 if "stems" in self.extras else 1)
+
+    @property
     def candidates(self) -> list[int]:
         """The seeds that compete for this sound: its own, then others drawn from it alone."""
         if self.best_of == 1:

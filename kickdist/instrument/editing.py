@@ -49,8 +49,8 @@ def _length(patch: Patch, length: float) -> Patch:
 
 
 def _note(patch: Patch, note: float) -> Patch:
-    try:
-        return retiming.with_note(patch, note)
+    try:  # The drive moves no pitch, and would make each of the tuner's renders slow.
+        return replace(retiming.with_note(replace(patch, drive=None), note), drive=patch.drive)
     except KickdistError as error:
         raise NoPitch(*error.args) from error
 

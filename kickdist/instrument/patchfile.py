@@ -20,7 +20,6 @@ from kickdist.instrument.limits import MOST_ITEMS, Unplayable, check, check_rang
 from kickdist.instrument.patch import Patch
 
 FORMAT, VERSION = "kickdist patch", 1
-SUFFIX = ".patch.json"
 MOST_BYTES = 64_000_000
 """Room for a minute of stereo at 48 kHz."""
 MOST_VALUES = 200_000

@@ -90,6 +90,12 @@ def levelled(sound: Audio, rate: int, peak: float = PEAK) -> Audio:
     return normalise(_faded(sound, rate), peak)
 
 
+def trimmed(sound: Audio, rate: int) -> Audio:
+    """[frames] or [channels, frames], faded out where it has died away."""
+    end = trimmed_length(sound.T, rate)
+    return sound if end == sound.shape[-1] else fade_out(sound[..., :end], round(END_FADE_SECONDS * rate))
+
+
 def trimmed_length(sound: Audio, rate: int) -> int:
     """The frames of [frames] or [frames, channels] up to where it has died away."""
     return len(trim(np.abs(sound).reshape(len(sound), -1).max(1), rate))
@@ -129,8 +135,8 @@ def _finished(patch: Patch, sound: Audio, rate: int, level: Levelling = levelled
     if rate != patch.rate:
         sound = resample(sound, patch.rate, rate)
         sound = at_peak(sound if sound.size else fit_length(sound, 1), rate)
-    if patch.trimmed and level is levelled and (end := trimmed_length(sound.T, rate)) < sound.shape[-1]:
-        sound = fit_length(fade_out(sound[..., :end], round(END_FADE_SECONDS * rate)), sound.shape[-1])
+    if patch.trimmed and level is levelled:
+        sound = fit_length(trimmed(sound, rate), sound.shape[-1])
     return -sound if patch.inverted else sound
 
 

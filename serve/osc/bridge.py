@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kickdist.errors import KickdistError
-from kickdist.export.writing import file_name, wav_of
+from kickdist.export.writing import file_name, files_of
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request, check_integer
+from kickdist.metrics.notes import announce_note, note_hz
 from kickdist.reports.tables import printable
 from serve.osc.folder import SoundFolder
 from serve.osc.packets import Message, decode
-from serve.osc.panel import Panel, describe, whole
+from serve.osc.panel import Panel, describe, describe_edits, whole
 from serve.osc.udp import PATIENCE_SECONDS, Link
 
 log = logging.getLogger("kickdist.osc")
@@ -31,6 +32,8 @@ REPLIES = ("sound", "error", "model")
 class Client:
     panel: Panel
     reply_port: int
+    has_panel: bool = False
+    """It has asked for a description, so it takes replies other than sounds."""
 
 
 class Bridge:
@@ -92,12 +95,22 @@ class Bridge:
                 raise KickdistError("/reply takes one value: a port on this machine.")
             client.reply_port = self._checked_port(whole("The reply port", message.arguments[0]))
         elif message.address == "/describe":
-            for reply in describe(self._model):
+            client.has_panel = True
+            for reply in describe_edits() if message.arguments == ("edits",) else describe(self._model):
                 self._link.send(reply, client.reply_port)
         elif message.address.split("/")[1] not in REPLIES:
+            before = client.panel.note
             client.panel.apply(message)
+            if (note := client.panel.note) and note != before:
+                self._report_note(note, client)
             self._waiting[sender] = client
             self._changed.notify()
+
+    def _report_note(self, note: str, client: Client) -> None:
+        """Hosts disagree on the octaves' numbers, so the frequency says which note it is."""
+        announce_note(note)
+        if client.has_panel:
+            self._link.send(Message("/model/note", (note, note_hz(note))), client.reply_port)
 
     def _checked_port(self, port: int) -> int:
         check_integer("The reply port", port, 1, 65535)
@@ -119,11 +132,14 @@ class Bridge:
     def _answer(self, request: Request, port: int) -> None:
         try:
             sound = self._model.sound(request)
-            wav = wav_of(self._model, sound)
-            path = self._folder.add(Path(file_name(self._model, request.seed)).stem, wav)
+            files = files_of(self._model, sound, name := file_name(self._model, request.seed))
+            path, *others = self._folder.add_all(files)
         except Exception as error:
             self._complain(error, port)
         else:
+            for extra, other in zip(list(files)[1:], others, strict=True):
+                kind = Path(extra.removeprefix(Path(name).stem)[1:]).stem  # tone, click, noise or patch
+                self._link.send(Message(f"/sound/{kind}", (other.as_posix(),)), port)
             self._link.send(Message("/sound", (path.as_posix(),)), port)
 
     def _complain(self, error: Exception, port: int) -> None:

@@ -4,12 +4,14 @@
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from kickdist.controls import CLASS, Control
-from kickdist.errors import KickdistError, unknown
+from kickdist.errors import KickdistError, check_integer, unknown
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
+from kickdist.instrument.edits import EDITS, EXTRAS, checked
 from serve.osc.packets import Argument, Message
 
 NO_NOTE = "off"
@@ -35,6 +37,8 @@ class Panel:
         self._seed = 0
         self._note: str | None = None
         self._values: dict[str, float | str] = {}
+        self._edits: dict[str, Argument] = {}  # as they were sent, so that a length can follow the tempo
+        self._extras: set[str] = set()
         self._positions: dict[str, float] = {}  # of the controls that a role moved last
         self._reach = 1.0
         # Each address with its action, and the numbers of arguments that it takes.
@@ -42,6 +46,9 @@ class Panel:
             "/seed": (self._set_seed, (1,)),
             "/note": (self._set_note, (0, 1)),
             **{f"/control/{name}": (partial(self._set, name), (0, 1)) for name in self._controls},
+            **{f"/edit/{name}": (partial(self._set_edit, name), (0, 1)) for name in EDITS},
+            "/edit/note": (self._set_note, (0, 1)),
+            **{f"/edit/{name}": (partial(self._set_extra, name), (1,)) for name in EXTRAS},
             **{f"/role/{role}": (partial(self._move, (role,)), (1,)) for role in AXES + KNOBS},
             "/role/pad": (partial(self._move, AXES), (2,)),
             f"/role/{RANGE}": (self._set_range, (1,)),
@@ -49,12 +56,17 @@ class Panel:
         }
 
     @property
+    def note(self) -> str | None:
+        return self._note
+
+    @property
     def request(self) -> Request:
         moved = {
             name: from_centre(self._controls[name], position * self._reach)
             for name, position in self._positions.items()
         }
-        return self._model.request(self._seed, note=self._note, controls=self._values | moved)
+        request = self._model.request(self._seed, note=self._note, controls=self._values | moved)
+        return replace(request, edits=checked(self._edits), extras=frozenset(self._extras))
 
     def apply(self, message: Message) -> None:
         address, arguments = message
@@ -75,16 +87,27 @@ class Panel:
         if len(arguments) % 2:
             raise KickdistError("/generate takes pairs of a name and a value, such as: seed 7.")
         fresh = Panel(self._model)
-        for name, value in zip(arguments[::2], arguments[1::2], strict=True):
-            fresh.apply(Message(f"/{name}" if name in ("seed", "note") else f"/control/{name}", (value,)))
+        pairs = zip(arguments[::2], arguments[1::2], strict=True)
+        for name, value in sorted(pairs, key=lambda pair: pair[0] != "edit/bpm"):
+            is_address = name in ("seed", "note") or str(name).startswith("edit/")
+            fresh.apply(Message(f"/{name}" if is_address else f"/control/{name}", (value,)))
         self._seed, self._note, self._values = fresh._seed, fresh._note, fresh._values
-        self._positions, self._reach = {}, 1.0
+        self._edits, self._extras, self._positions, self._reach = fresh._edits, fresh._extras, {}, 1.0
 
     def _set_seed(self, seed: Argument) -> None:
         self._seed = Request(whole("seed", seed)).seed
 
     def _set_note(self, note: Argument = NO_NOTE) -> None:
         self._note = Request(0, None if note == NO_NOTE else str(note)).note
+
+    def _set_edit(self, name: str, value: Argument = NO_NOTE) -> None:
+        edits = {each: kept for each, kept in self._edits.items() if each != name}
+        checked(edits := edits if value == NO_NOTE else edits | {name: _as_meant(value)})
+        self._edits = edits
+
+    def _set_extra(self, name: str, value: Argument) -> None:
+        check_integer(name, is_on := whole(name, value), 0, 1)
+        (self._extras.add if is_on else self._extras.discard)(name)
 
     def _set(self, name: str, value: Argument | None = None) -> None:
         if value is None:
@@ -162,6 +185,14 @@ def describe(model: Model) -> Iterator[Message]:
     yield Message("/model/end")
 
 
+def describe_edits() -> Iterator[Message]:
+    """What a client needs to draw knobs for the edits, which are the same for every model."""
+    for edit in EDITS.values():
+        numbers = (float(each) for each in (edit.low, edit.high, edit.neutral) if each is not None)
+        yield Message("/model/edit", (edit.name, *(edit.choices or (edit.unit, *numbers))))
+    yield Message("/model/end")
+
+
 def whole(name: str, value: Argument) -> int:
     """Many controllers send nothing but floats."""
     if isinstance(value, str) or not float(value).is_integer():
@@ -172,4 +203,8 @@ def whole(name: str, value: Argument) -> int:
 def _parse(control: Control, value: Argument) -> float | str:
     if control.choices:
         return control.parse(str(value))  # A class may be called 808.
-    return control.parse(float(f"{value:.{FLOAT_DIGITS}g}") if isinstance(value, float) else value)
+    return control.parse(_as_meant(value))
+
+
+def _as_meant(value: Argument) -> Argument:
+    return float(f"{value:.{FLOAT_DIGITS}g}") if isinstance(value, float) else value

@@ -9,7 +9,7 @@ from fastapi.responses import PlainTextResponse
 
 from kickdist import __version__
 from serve.backend import Refusal
-from serve.web import sounds, steering, training
+from serve.web import editing, sounds, steering, training
 from serve.web.access import Access
 from serve.web.errors import explain_errors
 from serve.web.metrics import Counting
@@ -63,6 +63,7 @@ def create_app(
     app.state.service = service
     app.include_router(sounds.router)
     app.include_router(steering.router)
+    app.include_router(editing.router)
     app.include_router(MONITORING)
     if workshop:
         app.state.workshop, service.trains = workshop, True

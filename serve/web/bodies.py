@@ -20,6 +20,7 @@ from kickdist.errors import unknown
 from kickdist.hosting import TooLarge, limited
 from kickdist.inference.model import Model
 from kickdist.inference.request import MAX_SEED, Request, random_seed
+from kickdist.instrument.edits import EDITS, EXTRAS, Edits, checked
 from kickdist.reports.tables import printable
 from serve.backend import Refusal, Upload, allowance, blaming
 from serve.web.schemas import MAX_COUNT, MAX_JSON_BYTES, MAX_UPLOAD_BYTES, Morph, Order, Source
@@ -111,7 +112,34 @@ def checked_request(model: Model, order: Order | Morph, inherited: ControlValues
     check_controls(model, order.controls, "controls")
     with blaming("note"):
         controls = {**(inherited or {}), **order.controls}
-        return model.request(0, note=order.note, controls=controls, rate=order.rate)
+        request = model.request(0, note=order.note, controls=controls, rate=order.rate)
+    request = replace(request, edits=edits_of(order), extras=extras_of(order))
+    if order.count > (most := allowance(model, MAX_COUNT, request)):
+        raise Refusal(422, f"count should be at most {most} with this length, width and stems.", "count")
+    return request
+
+
+def edits_of(order: BaseModel, prefix: str = "", inherited: BaseModel | None = None) -> Edits:
+    """All but the note. They are checked one at a time, to know which to blame."""
+    given = {
+        name: value
+        for fields in filter(None, (inherited, order))
+        for name, value in fields
+        if name in EDITS and name != "note" and value is not None
+    }
+    for name in sorted(given, key=lambda name: name != "bpm"):
+        with blaming(prefix + name):
+            checked({"bpm": given.get("bpm"), name: given[name]})
+    return checked(given)
+
+
+def extras_of(order: BaseModel) -> frozenset[str]:
+    return frozenset(name for name in EXTRAS if getattr(order, name))
+
+
+def as_order(other: BaseModel) -> Order:
+    """With those of its fields that an `Order` has."""
+    return Order.model_construct(**{name: value for name, value in other if name in Order.model_fields})
 
 
 def check_controls(model: Model, values: ControlValues, field: str) -> None:

@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 from fastapi import Response
 
+from kickdist.export.extras import extra_names
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from serve.backend import EncodedSound
@@ -39,7 +40,7 @@ def described(
 
 
 DELIVERED = described(
-    "One WAV file, or a zip of several with `manifest.json`.",
+    "One WAV file, or a zip of several or of extras, with `manifest.json`.",
     ["audio/wav", "application/zip"],
     _HEADERS | _SINGLE_HEADERS,
 )
@@ -65,7 +66,7 @@ async def answer(
         "X-Kickdist-Checksum": model.checksum,
         "X-Kickdist-Seed": str(first.seed),
     }
-    if len(sounds) > 1:
+    if len(sounds) > 1 or first.extras:
         headers["Content-Disposition"] = attachment(name.removesuffix(".wav") + ".zip")
         return Response(await asyncio.to_thread(_pack, model, named, sounds), 200, headers, "application/zip")
     (sound,) = sounds
@@ -99,7 +100,11 @@ def _pack(model: Model, named: Mapping[str, Request], sounds: Sequence[EncodedSo
         "amount": first.amount if first.source or first.amount else None,
         "sounds": [_entry(model, name, named[name], sound) for name, sound in files.items()],
     }
+    if first.edits:
+        manifest["edits"] = dict(first.edits)
     contents = {name: sound.wav for name, sound in files.items()}
+    for name, sound in files.items():
+        contents |= {name.removesuffix(".wav") + ending: content for ending, content in sound.extras}
     contents["manifest.json"] = json.dumps(manifest, indent=2).encode()
     return zipped(contents)
 
@@ -119,4 +124,5 @@ def _entry(model: Model, name: str, request: Request, sound: EncodedSound) -> di
     """A seed makes its own sound again, so only a variation or a step needs a code."""
     code = model.locate(request, sound.candidate).code if request.source else None
     facts = {"seed": sound.seed, "candidate": sound.candidate, "q": sound.q, "tuned": sound.tuned}
-    return {"file": name, "class": sound.drum, **facts, "code": code}
+    extras = {"extras": extra_names(name, request.extras)} if request.extras else {}
+    return {"file": name, "class": sound.drum, **facts, "code": code, **extras}

@@ -1,13 +1,14 @@
 """The bodies of requests and answers, and their limits."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 from pydantic_core import PydanticCustomError
 
 from kickdist.audio import RATE
 from kickdist.export.kit import MOST_HITS, MOST_PADS
 from kickdist.inference.request import MAX_SEED, NOTE_RANGE, RATE_RANGE
+from kickdist.instrument.edits import EDITS, EXTRAS, Edit
 from serve.backend import Upload
 
 MAX_COUNT = 64
@@ -59,7 +60,27 @@ class OfModel(Strict):
     model: str | None = Field(None, description="One of the models being served. The first if not given.")
 
 
-class Rendering(OfModel):
+def _edit_field(edit: Edit) -> Any:
+    """The edit itself checks the value, so that a refusal has the same words everywhere."""
+    kind: Any = Literal[edit.choices] if edit.choices else Annotated[float, Field(ge=edit.low, le=edit.high)]
+    as_given = PlainValidator(
+        lambda value: value, json_schema_input_type=(kind | str if edit.example else kind) | None
+    )
+    return Annotated[object, as_given], Field(
+        None, description=f"{edit.description} ({edit.example or edit.span})."
+    )
+
+
+if TYPE_CHECKING:
+    EditFields = ExtraFields = Strict
+else:
+    _edits = {name: _edit_field(edit) for name, edit in EDITS.items() if name != "note"}
+    _extras = {name: (bool, Field(False, description=f"{text}, in a zip.")) for name, text in EXTRAS.items()}
+    EditFields = create_model("EditFields", __base__=Strict, **_edits)
+    ExtraFields = create_model("ExtraFields", __base__=EditFields, **_extras)
+
+
+class Rendering(ExtraFields, OfModel):
     """What every order for sounds can say."""
 
     note: str | None = Field(None, description="Tune to this note, from {} to {}.".format(*NOTE_RANGE))
@@ -100,7 +121,7 @@ class Morph(Rendering):
     layers: list[str] | None = Field(None, min_length=1, description="Move only these. All if not given.")
 
 
-class Reshaping(OfModel):
+class Reshaping(ExtraFields, OfModel):
     """Changed copies of a recording, which keep its channels, rate, length and key."""
 
     source: UploadField = Field(description="The recording.")
@@ -112,8 +133,19 @@ class Reshaping(OfModel):
     bits: Literal[16, 24, 32] = Field(24, description="Bit depth; 32 is floating point.")
 
 
-class KitPad(Source):
-    """The sound of one pad."""
+class Editing(ExtraFields):
+    """A recording or a patch, with edits. With none, a recording comes back as it is."""
+
+    source: UploadField = Field(description="A recording of one hit, or a patch file.")
+    note: str | None = Field(None, description="Move the pitch to this note, and keep the length.")
+    rate: int | None = Field(
+        None, ge=RATE_RANGE[0], le=RATE_RANGE[1], description="By default, the source's."
+    )
+    bits: Literal[16, 24, 32] | None = Field(None, description="By default, the source's.")
+
+
+class KitPad(EditFields, Source):
+    """The sound of one pad. Its edits win over the kit's."""
 
     model: str | None = Field(None, description="The kit's own, if not given.")
     note: str | None = None
@@ -170,6 +202,24 @@ class ControlFacts(BaseModel):
     label: str | None = Field(description="A word or two to show in place of the name.")
     group: str | None = Field(description="A heading for controls that belong together.")
     in_code: bool = Field(description="Whether a sound's code holds its effect, as it does a fader's.")
+
+
+class EditFacts(BaseModel):
+    """A menu if it has `choices`, else a number from `low` to `high`."""
+
+    name: str = Field(description="The field that sets it.")
+    description: str
+    unit: str
+    low: float
+    high: float
+    neutral: float | None = Field(description="The value that leaves a sound as it is, if there is one.")
+    choices: list[str]
+    example: str = Field(description="Shows how to write a value that need not be a plain number.")
+
+
+class EditListing(BaseModel):
+    edits: list[EditFacts]
+    extras: dict[str, str] = Field(description="The switches that ask for more files, and what each gives.")
 
 
 class ModelFacts(BaseModel):

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from fastapi import APIRouter, Request, Response
 
+from kickdist.audio import RATE
 from kickdist.controls import ControlValues
 from kickdist.errors import known
 from kickdist.export.kit import Recorder
@@ -17,7 +18,16 @@ from kickdist.inference.model import Model
 from kickdist.inference.request import Request as SoundRequest
 from serve import worker
 from serve.backend import Refusal, Upload, blaming
-from serve.web.bodies import check_controls, checked_request, first_request, order_body, read_order
+from serve.web.bodies import (
+    as_order,
+    check_controls,
+    checked_request,
+    edits_of,
+    extras_of,
+    first_request,
+    order_body,
+    read_order,
+)
 from serve.web.delivery import DELIVERED, PACKED, answer, attachment, deliver, described, zipped
 from serve.web.schemas import (
     REFUSALS,
@@ -25,7 +35,6 @@ from serve.web.schemas import (
     KitOrder,
     KitPad,
     Morph,
-    Order,
     Point,
     Reshaping,
     Source,
@@ -35,6 +44,7 @@ from serve.web.schemas import (
 from serve.web.service import Admitted, Service
 
 router = APIRouter(prefix="/v1", responses=problems(401, 403) | REFUSALS)
+MAX_EDITED_KIT_SAMPLES = 100_000_000
 KIT = described("A zip with the samples, an SFZ instrument and a Hydrogen drumkit.", ["application/zip"], {})
 
 
@@ -57,7 +67,7 @@ async def reshape(request: Request, service: Admitted) -> Response:
     """Changed copies of a recording, as `kickdist reshape` makes them."""
     order = await read_order(request, Reshaping)
     model = _model(service, order.model)
-    first = first_request(model, Order(**order.model_dump(include={"seed", "count", "note", "controls"})))
+    first = first_request(model, as_order(order))
     requests = list(replace(first, amount=order.amount).series(order.count))
     with service.inverting():
         sounds = await service.backend.run(
@@ -73,13 +83,16 @@ async def kit(request: Request, service: Admitted) -> Response:
     order = await read_order(request, KitOrder)
     with blaming("model"):
         model = service.catalogue.get(order.model)
-    first = first_request(model, Order(**order.model_dump(include={"seed", "note", "controls"})))
+    first = first_request(model, as_order(order).model_copy(update={"rate": RATE}))
     record = Recorder(order.velocity_layers, order.round_robins, order.bits, order.rate).pad
     with service.inverting():
-        planned = [_pad(service, model, f"pads.{index}", pad) for index, pad in enumerate(order.pads or ())]
+        planned = [
+            _pad(service, model, f"pads.{index}", pad, order) for index, pad in enumerate(order.pads or ())
+        ]
         if not planned:
             requests = await service.backend.run(model, "model", kit_requests, first, order.bass)
             planned = [(model, each, None) for each in requests]
+        _check_size(order, [(maker, each) for maker, each, _ in planned])
         pads = [await service.backend.run(maker, "model", record, *rest) for maker, *rest in planned]
     name = plain(order.name or f"{model.name}-{first.seed}")
     with blaming("bass"):
@@ -124,11 +137,25 @@ def _model(service: Service, name: str | None) -> Model:
     return model
 
 
-def _pad(service: Service, model: Model, field: str, pad: KitPad) -> tuple[Model, SoundRequest, str | None]:
+def _pad(
+    service: Service, model: Model, field: str, pad: KitPad, kit: KitOrder
+) -> tuple[Model, SoundRequest, str | None]:
     with blaming(f"{field}.model"):
         model = service.catalogue.get(pad.model or model.name)
+    edits = edits_of(pad, f"{field}.", kit)
     with blaming(f"{field}.note"):
-        return model, replace(_request(model, field, pad), note=pad.note), pad.name
+        request = replace(_request(model, field, pad), note=pad.note, edits=edits, extras=extras_of(kit))
+    return model, request, pad.name
+
+
+def _check_size(order: KitOrder, pads: list[tuple[Model, SoundRequest]]) -> None:
+    """Edits can make a kit a hundred times as large as it is without them."""
+    seconds = sum(
+        each.seconds(model.seconds) * each.tracks for model, each in pads if each.edits or each.extras
+    )
+    if seconds * order.rate * order.velocity_layers * order.round_robins > MAX_EDITED_KIT_SAMPLES:
+        message = "This kit is too large. Ask for a shorter length, a lower rate, or fewer hits on each pad."
+        raise Refusal(422, message, "length")
 
 
 def _beside_code(model: Model, field: str, source: Source | Upload) -> ControlValues:

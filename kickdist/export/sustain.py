@@ -1,0 +1,85 @@
+"""A tuned kick that holds: after its attack it settles into one waveform, which a sampler can repeat."""
+
+import io
+import math
+
+import numpy as np
+import soundfile
+
+from kickdist.audio import RATE, Audio
+from kickdist.audio.decoding import decode
+from kickdist.audio.reading import mix
+from kickdist.audio.resampling import resample
+from kickdist.audio.sampler import SustainLoop
+from kickdist.audio.shaping import fade
+from kickdist.audio.writing import SUBTYPES, TAGS, wav_bytes
+from kickdist.errors import KickdistError
+from kickdist.instrument.analysis import pitched_voices
+from kickdist.instrument.curves import Curve
+from kickdist.instrument.finishing import PEAK
+from kickdist.instrument.tone import ALIAS_FADE, Harmonics, Tone
+from kickdist.metrics.notes import midi_number
+
+HELD_LEVEL = 0.4
+"""The kick is held where its fundamental has fallen to this share of its peak: -8 dB."""
+HOLD_SECONDS = (0.03, 0.25)
+"""The earliest and the latest moment for that."""
+HANDOVER_CYCLES = 3
+"""Of the note. Within them the kick gives way to the held waveform, and its pitch reaches the note."""
+LOOP_SECONDS = 0.25
+"""So that whole cycles in whole samples miss the note by less than half a cent."""
+RELEASE_SECONDS = 0.1
+"""Follows the loop, for samplers that play on when the key is let go."""
+
+
+def held_wav(wav: bytes, hertz: float) -> tuple[bytes, SustainLoop]:
+    """For the file of a kick that is tuned to `hertz`. It keeps its rate, bit depth and tags."""
+    kick = decode(wav, "the kick")
+    channels, loop = held(kick.channels, kick.rate, hertz)
+    with soundfile.SoundFile(io.BytesIO(wav)) as file:
+        tags = {name: getattr(file, name) for name in TAGS}
+        tags["software"] = tags["software"].partition(" (libsndfile")[0]
+        bits = next(bits for bits, subtype in SUBTYPES.items() if subtype == file.subtype)
+    return wav_bytes(channels.T, kick.rate, bits, tags, midi_number(hertz), [loop]), loop
+
+
+def held(channels: Audio, rate: int, hertz: float) -> tuple[Audio, SustainLoop]:
+    """[channels, frames] that start as `channels` do, and their loop of whole cycles."""
+    if not (voices := pitched_voices(resample(mix(channels), rate, RATE))):
+        raise KickdistError(
+            "A bass needs a kick with a clear pitch, and this one has too little. Try another seed."
+        )
+    tone, harmonics = voices
+    moment = _moment(tone, channels.shape[1] / rate)
+    cycles = math.ceil(LOOP_SECONDS * hertz)
+    start, period = round(moment * rate), round(cycles * rate / hertz)
+    handover, release = round(HANDOVER_CYCLES * rate / hertz), round(RELEASE_SECONDS * rate)
+    loop = SustainLoop(start + handover, start + handover + period)
+    frames = np.arange(loop.end + release)
+
+    kept = fade(frames, loop.start, handover)
+    pitch = kept * tone.pitch_hz.at(frames / rate) + (1 - kept) * (cycles * rate / period)
+    angle = tone.phase + math.tau * (pitch.cumsum() - pitch / 2 - pitch[0] / 2) / rate
+    factors = _factors(tone, harmonics, moment)[: max(int(ALIAS_FADE[0] * rate / pitch[start:].max()), 1)]
+    steady = np.polynomial.polynomial.polyval(np.exp(1j * angle), [0, *factors]).imag
+    steady *= min(PEAK / np.abs(steady).max(), 1) * fade(frames, frames[-1], release - 1)
+    kick = np.pad(channels, ((0, 0), (0, len(frames))))[:, : len(frames)]
+    return kept * kick + (1 - kept) * steady, loop
+
+
+def _moment(tone: Tone, length: float) -> float:
+    seconds = np.linspace(0, length, 1024)
+    level = tone.level_db.at(seconds)
+    last = seconds[np.flatnonzero(level >= HELD_LEVEL * level.max())[-1]]
+    # The handover needs some of the kick after it. Where that ends abruptly, it is held sooner.
+    loud = seconds[np.flatnonzero(level >= 0.1 * level.max())[-1]]
+    return float(np.clip(min(last, 0.7 * loud), min(HOLD_SECONDS[0], last), HOLD_SECONDS[1]))
+
+
+def _factors(tone: Tone, harmonics: Harmonics, moment: float) -> np.ndarray:
+    """The complex level of each harmonic at `moment`, from the fundamental on."""
+    at = np.array([moment])
+    factors = Curve(harmonics.level_db.seconds, harmonics.points).at(at)[:, 0]
+    factors *= harmonics.envelope_db.at(at) if harmonics.envelope_db else 1
+    factors[0] += tone.level_db.at(at).item()
+    return factors
