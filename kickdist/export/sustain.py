@@ -13,9 +13,8 @@ from kickdist.audio.resampling import resample
 from kickdist.audio.sampler import SustainLoop
 from kickdist.audio.shaping import fade
 from kickdist.audio.writing import SUBTYPES, TAGS, wav_bytes
-from kickdist.errors import KickdistError
 from kickdist.instrument.analysis import pitched_voices
-from kickdist.instrument.curves import Curve
+from kickdist.instrument.curves import Curve, Level
 from kickdist.instrument.finishing import PEAK
 from kickdist.instrument.tone import ALIAS_FADE, Harmonics, Tone
 from kickdist.metrics.notes import midi_number
@@ -24,8 +23,8 @@ HELD_LEVEL = 0.4
 """The kick is held where its fundamental has fallen to this share of its peak: -8 dB."""
 HOLD_SECONDS = (0.03, 0.25)
 """The earliest and the latest moment for that."""
-HANDOVER_CYCLES = 3
-"""Of the note. Within them the kick gives way to the held waveform, and its pitch reaches the note."""
+HANDOVER_CYCLES = 2
+"""The kick gives way to the held waveform in the first, and the pitch reaches the note in all."""
 LOOP_SECONDS = 0.25
 """So that whole cycles in whole samples miss the note by less than half a cent."""
 RELEASE_SECONDS = 0.1
@@ -45,25 +44,24 @@ def held_wav(wav: bytes, hertz: float) -> tuple[bytes, SustainLoop]:
 
 def held(channels: Audio, rate: int, hertz: float) -> tuple[Audio, SustainLoop]:
     """[channels, frames] that start as `channels` do, and their loop of whole cycles."""
-    if not (voices := pitched_voices(resample(mix(channels), rate, RATE))):
-        raise KickdistError(
-            "A bass needs a kick with a clear pitch, and this one has too little. Try another seed."
-        )
-    tone, harmonics = voices
-    moment = _moment(tone, channels.shape[1] / rate)
+    mono, sine = mix(channels), Tone(Curve.constant(hertz), Level.constant(0))
+    tone, harmonics = pitched_voices(resample(mono, rate, RATE)) or (sine, None)
+    moment = _moment(tone, len(mono) / rate) if harmonics else HOLD_SECONDS[0]
     cycles = math.ceil(LOOP_SECONDS * hertz)
     start, period = round(moment * rate), round(cycles * rate / hertz)
     handover, release = round(HANDOVER_CYCLES * rate / hertz), round(RELEASE_SECONDS * rate)
     loop = SustainLoop(start + handover, start + handover + period)
     frames = np.arange(loop.end + release)
 
-    kept = fade(frames, loop.start, handover)
-    pitch = kept * tone.pitch_hz.at(frames / rate) + (1 - kept) * (cycles * rate / period)
+    gliding, kept = fade(frames, loop.start, handover), fade(frames, start + rate / hertz, rate / hertz)
+    pitch = gliding * tone.pitch_hz.at(frames / rate) + (1 - gliding) * (cycles * rate / period)
     angle = tone.phase + math.tau * (pitch.cumsum() - pitch / 2 - pitch[0] / 2) / rate
     factors = _factors(tone, harmonics, moment)[: max(int(ALIAS_FADE[0] * rate / pitch[start:].max()), 1)]
     steady = np.polynomial.polynomial.polyval(np.exp(1j * angle), [0, *factors]).imag
-    steady *= min(PEAK / np.abs(steady).max(), 1) * fade(frames, frames[-1], release - 1)
+    cycle = np.abs(frames - start) < rate / max(pitch[start], hertz) / 2
     kick = np.pad(channels, ((0, 0), (0, len(frames))))[:, : len(frames)]
+    level = min(kick[:, cycle].std() / steady[loop.start : loop.end].std(), PEAK / np.abs(steady).max())
+    steady *= level * fade(frames, frames[-1], release - 1)
     return kept * kick + (1 - kept) * steady, loop
 
 
@@ -76,8 +74,10 @@ def _moment(tone: Tone, length: float) -> float:
     return float(np.clip(min(last, 0.7 * loud), min(HOLD_SECONDS[0], last), HOLD_SECONDS[1]))
 
 
-def _factors(tone: Tone, harmonics: Harmonics, moment: float) -> np.ndarray:
+def _factors(tone: Tone, harmonics: Harmonics | None, moment: float) -> np.ndarray:
     """The complex level of each harmonic at `moment`, from the fundamental on."""
+    if harmonics is None:
+        return np.ones(1)
     at = np.array([moment])
     factors = Curve(harmonics.level_db.seconds, harmonics.points).at(at)[:, 0]
     factors *= harmonics.envelope_db.at(at) if harmonics.envelope_db else 1

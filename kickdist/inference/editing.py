@@ -7,7 +7,7 @@ from kickdist.audio import Audio
 from kickdist.audio.sampler import SustainLoop
 from kickdist.inference.selection import Sound
 from kickdist.instrument.editing import NoPitch, edited
-from kickdist.instrument.edits import EDITS, Edits
+from kickdist.instrument.edits import EDITS, Edits, effective
 from kickdist.instrument.patch import Patch
 from kickdist.instrument.renderer import trimmed_length
 from kickdist.metrics.notes import note_hz
@@ -40,8 +40,7 @@ def with_edits(sound: Sound, patch: Patch, moves_note: bool) -> Sound:
 
 def kept_loops(loops: tuple[SustainLoop, ...], edits: Edits) -> tuple[SustainLoop, ...]:
     """A file's sustain loops, unless their ends would no longer meet their starts."""
-    changes = [name for name, value in edits.items() if value != EDITS[name].neutral]
-    if loops and (breaking := [name for name in changes if not EDITS[name].keeps_loops]):
+    if loops and (breaking := [name for name in effective(edits) if not EDITS[name].keeps_loops]):
         log.warning("The sustain loop is left out, because it would click after the %s edit.", breaking[0])
         return ()
     return loops

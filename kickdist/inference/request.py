@@ -12,7 +12,7 @@ from kickdist.audio import RATE, RATE_RANGE
 from kickdist.controls import Control, ControlValues
 from kickdist.errors import KickdistError, ambiguous, check_integer, unknown
 from kickdist.inference.latent.point import Latent
-from kickdist.instrument.edits import Edits
+from kickdist.instrument.edits import Edits, effective
 from kickdist.metrics.notes import note_hz, note_name
 
 MAX_SEED = 2**32 - 1
@@ -38,11 +38,12 @@ class Request:
     amount: float = 0.0
     """How far it goes from `source` towards the seed's own sound."""
     edits: Edits = field(default_factory=dict)
-    """All but the note."""
+    """All but the note. Those that would change nothing are dropped, so they cost nothing."""
     extras: frozenset[str] = frozenset()
     """Those of `EXTRAS` that are wanted beside the sound."""
 
     def __post_init__(self) -> None:
+        vars(self).update(edits=effective(self.edits))
         check_integer("seed", self.seed, 0, MAX_SEED)
         check_integer("best-of", self.best_of, 1, MAX_BEST_OF)
         check_integer("rate", self.rate, *RATE_RANGE)

@@ -111,3 +111,11 @@ def checked(values: Mapping[str, object]) -> dict[str, float | str]:
     given = {name: values[name] for name in EDITS if values.get(name) is not None}
     bpm = float(EDITS["bpm"].parse(given.pop("bpm"))) if "bpm" in given else None
     return {name: EDITS[name].parse(value, bpm) for name, value in given.items()}
+
+
+def effective(edits: Edits) -> dict[str, float | str]:
+    """Those that change a sound which has had no edit before."""
+    kept = {name: value for name, value in edits.items() if value != EDITS[name].neutral}
+    if edits.get("boost") == 0:
+        kept.pop("boost_hz", None)
+    return kept

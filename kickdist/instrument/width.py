@@ -29,9 +29,9 @@ def side_of(noise: Audio, width: float, sound: Audio, rate: int) -> Audio:
 
 
 def _headroom(level: Audio, side: Audio, reach: int) -> np.ndarray:
-    """A smooth gain for the side, which dips where a channel would clip and is 0 at the very end."""
+    """A smooth gain for the side, which dips where a channel would clip and is 0 at both ends."""
     allowed = np.minimum((max(CEILING, level.max()) - level) / np.maximum(side, 1e-30), 1)
-    allowed[-1] = 0
+    allowed[[0, -1]] = 0
     lowest = np.lib.stride_tricks.sliding_window_view(np.pad(allowed, reach, "edge"), 2 * reach + 1).min(1)
     window = np.hanning(2 * reach + 1)
     return np.convolve(np.pad(lowest, reach, "edge"), window / window.sum(), "valid")

@@ -15,6 +15,7 @@ import soundfile
 
 import kickdist
 from kickdist.audio import RATE
+from kickdist.audio.decoding import decode
 from kickdist.audio.shaping import fit_length
 from kickdist.cli.generate import kit as write_kit
 from kickdist.export.kit import Hit, Pad, Recorder, requests
@@ -87,6 +88,36 @@ def test_the_bass_follows_the_keyboard(kit):
         assert midi_number(settled_pitch(synth.render_note(key, 120, 3, 3)[0])) == pytest.approx(
             key, abs=0.25
         )
+
+
+def test_a_held_key_holds_its_level_with_no_click(kit):
+    sound = sfizz(kit / "Mine_yours-bass.sfz").render_note(29, 120, 2, 2)[0][RATE // 2 : -RATE // 10]
+    cycles = sound[: len(sound) // 2020 * 2020].reshape(-1, 2020)  # two of F1 in each row
+    for level in (cycles.std(1), np.abs(np.diff(cycles, 2)).max(1)):
+        assert level.max() < 1.1 * level.min()
+    assert cycles.std() > 0.01
+
+
+def test_a_bass_sample_starts_as_its_kick_and_names_the_loop_that_the_sfz_plays(kit):
+    kick, bass = (
+        decode((kit / folder / "kick-v2-rr1.wav").read_bytes(), "") for folder in ("samples", "bass")
+    )
+    (loop,), (sound,) = bass.loops, bass.channels
+    assert (bass.root, kick.loops) == (29, ())
+    np.testing.assert_array_equal(sound[:400], kick.channels[0, :400])
+    np.testing.assert_allclose(sound[loop.start :][:4], sound[loop.end :][:4], atol=1e-4)
+    cycles = (loop.end - loop.start) / RATE * 43.6535
+    assert cycles == pytest.approx(round(cycles), abs=0.002)
+    region = f"loop_start={loop.start} loop_end={loop.end - 1} sample=kick-v2-rr1.wav"
+    assert region in (kit / "Mine_yours-bass.sfz").read_text()
+
+
+def test_edits_reach_every_hit_and_the_loudest_get_their_stems(tmp_path):
+    options = {"control": ["class=clap"], "layers": 2, "round_robins": 2, "rate": 48000}
+    write_kit(tmp_path, seed=5, **options, length="100ms", width=1, stems=True)
+    assert [soundfile.read(path)[0].shape for path in tmp_path.glob("samples/*")] == [(4800, 2)] * 4
+    stems = [soundfile.read(path)[0] for path in tmp_path.glob("extras/clap-v2-rr2-*")]
+    np.testing.assert_allclose(sum(stems), soundfile.read(tmp_path / "samples/clap-v2-rr2.wav")[0], atol=1e-6)
 
 
 @pytest.mark.skipif(not shutil.which("h2cli"), reason="Hydrogen is not installed")

@@ -25,6 +25,7 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 from pythonosc.udp_client import SimpleUDPClient
 
+from kickdist import Patch
 from kickdist.config import Config, TrainSettings
 from kickdist.controls import Control
 from kickdist.errors import KickdistError
@@ -161,6 +162,32 @@ def test_each_client_keeps_its_own_settings(machine, client):
         {"x": 0, "y": 0, "fine": 0, "range": 0.7, "class": "snare"},
     )
     assert "class" not in recipe(client.ask("/control/class"))["controls"]
+
+
+def test_edits_stay_until_unset_and_a_length_follows_the_tempo(client):
+    assert "needs a tempo" in client.ask("/edit/length", "1/8")[1]
+    client.ask("/generate", "edit/length", "1/8", "edit/bpm", 120, "edit/click", -0.7)
+    assert recipe(client.ask("/edit/bpm", 60.0))["edits"] == {"length": 0.5, "click": -0.7}
+    assert "from 0 to 48 dB" in client.ask("/edit/drive", 49)[1]
+    assert recipe(client.ask("/edit/length"))["edits"] == {"click": -0.7}
+    assert "edits" not in recipe(client.ask("/generate"))
+
+
+def test_stems_and_the_patch_come_before_their_sound(client):
+    client.together(("/edit/stems", 1), ("/edit/save_patch", 1), ("/edit/length", 0.1))
+    paths = dict(client.reply() for _ in range(5))
+    assert list(paths) == ["/sound/tone", "/sound/click", "/sound/noise", "/sound/patch", "/sound"]
+    stems = sum(soundfile.read(path)[0] for path in list(paths.values())[:3])
+    for made in (stems, Patch.load(paths["/sound/patch"]).render()):
+        np.testing.assert_allclose(made, soundfile.read(paths["/sound"])[0], atol=1e-6)
+
+
+def test_a_panel_learns_the_edits_and_the_frequency_of_its_note(client):
+    client.send_message("/describe", "edits")
+    replies = client.description()
+    assert {("/model/edit", "drive", "dB", 0, 48, 0), ("/model/edit", "polarity", "up", "down")} < {*replies}
+    assert client.ask("/note", "A1") == ("/model/note", "A1", 55)
+    assert recipe(client.reply())["note"] == "A1"
 
 
 def test_it_describes_the_model(client):

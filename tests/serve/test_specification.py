@@ -27,7 +27,7 @@ def test_schemathesis_finds_no_fault(tmp_path, loopback_environment):
             text=True,
         )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 10" in done.stdout
+    assert "Tested: 12" in done.stdout
 
 
 def test_the_document_names_the_models_and_their_controls(local):
