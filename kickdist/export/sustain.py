@@ -20,8 +20,8 @@ from kickdist.instrument.tone import ALIAS_FADE, Harmonics, Tone
 from kickdist.metrics.notes import midi_number
 
 HELD_LEVEL = 0.4
-"""The kick is held where its fundamental has fallen to this share of its peak: -8 dB."""
-HOLD_SECONDS = (0.03, 0.25)
+"""The kick is held where the RMS of a cycle has fallen to this share of its highest: -8 dB."""
+HOLD_SECONDS = (0.04, 0.25)
 """The earliest and the latest moment for that."""
 HANDOVER_CYCLES = 2
 """The kick gives way to the held waveform in the first, and the pitch reaches the note in all."""
@@ -46,7 +46,7 @@ def held(channels: Audio, rate: int, hertz: float) -> tuple[Audio, SustainLoop]:
     """[channels, frames] that start as `channels` do, and their loop of whole cycles."""
     mono, sine = mix(channels), Tone(Curve.constant(hertz), Level.constant(0))
     tone, harmonics = pitched_voices(resample(mono, rate, RATE)) or (sine, None)
-    moment = _moment(tone, len(mono) / rate) if harmonics else HOLD_SECONDS[0]
+    moment = _moment(mono, rate, hertz)
     cycles = math.ceil(LOOP_SECONDS * hertz)
     start, period = round(moment * rate), round(cycles * rate / hertz)
     handover, release = round(HANDOVER_CYCLES * rate / hertz), round(RELEASE_SECONDS * rate)
@@ -65,13 +65,13 @@ def held(channels: Audio, rate: int, hertz: float) -> tuple[Audio, SustainLoop]:
     return kept * kick + (1 - kept) * steady, loop
 
 
-def _moment(tone: Tone, length: float) -> float:
-    seconds = np.linspace(0, length, 1024)
-    level = tone.level_db.at(seconds)
-    last = seconds[np.flatnonzero(level >= HELD_LEVEL * level.max())[-1]]
-    # The handover needs some of the kick after it. Where that ends abruptly, it is held sooner.
-    loud = seconds[np.flatnonzero(level >= 0.1 * level.max())[-1]]
-    return float(np.clip(min(last, 0.7 * loud), min(HOLD_SECONDS[0], last), HOLD_SECONDS[1]))
+def _moment(kick: Audio, rate: int, hertz: float) -> float:
+    """When to hold it. Half a cycle before it gets too quiet, since some kicks end abruptly."""
+    cycle = round(rate / hertz)
+    sums = np.pad(np.square(kick, dtype=float), (0, cycle)).cumsum()
+    power = sums[cycle:] - sums[:-cycle]  # of the cycle that starts at each frame
+    last = np.flatnonzero(power >= HELD_LEVEL**2 * power.max())[-1] / rate
+    return min(float(np.clip(last, *HOLD_SECONDS)), 0.7 * len(kick) / rate)
 
 
 def _factors(tone: Tone, harmonics: Harmonics | None, moment: float) -> np.ndarray:
