@@ -1,11 +1,14 @@
 """The OpenAPI document is true, and its page works offline."""
 
+import json
 import subprocess
 import sys
 
 from local_service import running
 from playwright.sync_api import expect
-from served import drum
+from served import connect, drum
+
+from serve.web.schemas import ExtraFields
 
 SCHEMATHESIS_CONFIG = """
 # A schema can say neither which bytes are audio, nor that a seed and a count must fit together.
@@ -14,11 +17,27 @@ expected-statuses = ["2xx", "400", "422"]
 """
 
 
+def edits_on_one_route(document):
+    """All routes share these fields. Trying them on each, with 64 sounds to analyse, would take minutes."""
+
+    def without(tree):
+        if isinstance(tree, list):
+            return list(map(without, tree))
+        if not isinstance(tree, dict):
+            return tree
+        if "bpm" in tree:
+            tree = {name: each for name, each in tree.items() if name not in ExtraFields.model_fields}
+        return {name: each if name == "/v1/edit" else without(each) for name, each in tree.items()}
+
+    return without(document)
+
+
 def test_schemathesis_finds_no_fault(tmp_path, loopback_environment):
     (tmp_path / "schemathesis.toml").write_text(SCHEMATHESIS_CONFIG)
     flags = "--checks all --seed 1 --max-examples 25 --generation-database none --request-timeout 600"
-    with running([drum()]) as url:
-        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", *flags.split()]
+    with running([drum()]) as url, connect(url) as client:
+        (tmp_path / "api.json").write_text(json.dumps(edits_on_one_route(client.get("/openapi.json").json())))
+        command = [sys.executable, "-m", "schemathesis.cli", "run", "api.json", "--url", url, *flags.split()]
         done = subprocess.run(
             [*command, "--suppress-health-check", "all"],
             cwd=tmp_path,
