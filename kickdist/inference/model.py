@@ -53,8 +53,9 @@ class Model(Engine):
 
         `options` are those of `generate`. A model that writes no patches gives the analysis of its sound.
         """
-        varied = {} if source is None else {"source": self.invert(source), "amount": amount}
-        request = self.request(seed, extras=["save_patch"], **varied | options)
+        if source is not None:
+            options |= {"source": self.invert(source), "amount": amount}
+        request = self.request(seed, extras=["save_patch"], **options)
         return cast(Patch, self.sound(request).patch)
 
     def vary(self, source: Source, n: int = 8, amount: float = 0.3, seed: int = 0, **options: Any) -> Audio:

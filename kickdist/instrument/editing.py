@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,8 +40,8 @@ def _drive(
 ) -> Patch:
     """Each value takes the place of the one that the patch has."""
     old = patch.drive or Drive(boost_db=USUAL_BOOST_DB if boost_hz else 0.0, whole=not _is_pitched(patch))
-    given = {"gain_db": drive, "boost_db": boost, "boost_hz": boost_hz}
-    new = Drive(**vars(old) | {name: value for name, value in given.items() if value is not None})
+    given: dict[str, Any] = {"gain_db": drive, "boost_db": boost, "boost_hz": boost_hz}
+    new = replace(old, **{name: value for name, value in given.items() if value is not None})
     return replace(patch, drive=new if new.gain_db or new.boost_db else None)
 
 

@@ -22,7 +22,11 @@ OFF_DB = -60.0
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
 _BEATS = re.compile(r"(\d{1,3}) ?/ ?([1-9]\d{0,2})([.dt]?)")
 _BEAT_FACTORS = {"": 1, ".": 1.5, "d": 1.5, "t": 2 / 3}
-_SCALES = {"s": {"s": 1, "ms": 1e-3}, "Hz": {"hz": 1, "khz": 1e3}, "dB": {"db": 1}}
+_SCALES: dict[str, dict[str, float]] = {
+    "s": {"s": 1, "ms": 1e-3},
+    "Hz": {"hz": 1, "khz": 1e3},
+    "dB": {"db": 1},
+}
 
 
 @dataclass(frozen=True)

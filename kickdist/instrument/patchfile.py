@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+from collections.abc import Callable
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -27,7 +28,7 @@ MOST_VALUES = 200_000
 
 _SAMPLE_TYPES = {"float32": "<f4", "float64": "<f8"}
 _ROW = re.compile(r"\[[^\[\]{}]*\]")
-_hints = cache(get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def to_json(patch: Patch) -> str:
@@ -96,7 +97,10 @@ def _parsed(text: str | bytes) -> Patch:
         raise Unplayable("its JSON is damaged") from error
     require(tree.pop("format", None) == FORMAT, f'it is not a patch, which has "format": "{FORMAT}"')
     version = tree.pop("version", None)
-    require(type(version) is int and version >= 1, "its version must be a whole number from 1")
+    require(
+        type(version) in (int, float) and version >= 1 and not version % 1,
+        "its version must be a whole number from 1",
+    )
     require(
         version <= VERSION,
         f"its format has version {version!s:.12}, and this kickdist reads up to {VERSION}. Upgrade kickdist",
@@ -131,13 +135,14 @@ def _built(value: Any, kind: Any, place: str, quantity: str) -> Any:
     if kind is bool:
         require(isinstance(value, bool), f"{place} must be true or false")
         return value
+    if kind in (int, float):
+        require(type(value) in (int, float), f"{place} must be a number")
     numbers = _samples(value, place) if kind == Audio else _numbers(value, place)
     check_range(numbers, place, quantity)
     if kind not in (int, float):
         require(numbers.ndim in (1, 2), f"{place} must be a list of numbers, or a list of such rows")
         return numbers
-    is_one = not numbers.ndim and (kind is float or float(numbers).is_integer())
-    require(is_one, f"{place} must be {'one' if kind is float else 'a whole'} number")
+    require(kind is float or float(numbers).is_integer(), f"{place} must be a whole number")
     return kind(numbers)
 
 

@@ -36,8 +36,8 @@ def render(patch: Patch, rate: int | None = None, seconds: float | None = None) 
         patch = replace(patch, seconds=seconds)
     rate = _output_rate(patch, rate)
     if patch.width:
-        return _delivered(sum(_finished_stems(patch, rate)))
-    return _delivered(_finished(patch, sum(_raw_stems(patch)) if patch.drive else play(patch), rate))
+        return _delivered(np.sum(_finished_stems(patch, rate), 0))
+    return _delivered(_finished(patch, np.sum(_raw_stems(patch), 0) if patch.drive else play(patch), rate))
 
 
 def stems(patch: Patch, rate: int | None = None) -> dict[str, Audio]:
@@ -106,7 +106,7 @@ def _output_rate(patch: Patch, rate: int | None) -> int:
     return rate
 
 
-def _delivered(sound: Audio | int) -> Audio:
+def _delivered(sound: Audio) -> Audio:
     return np.asarray(sound, np.float32).T
 
 
@@ -143,7 +143,7 @@ def _finished(patch: Patch, sound: Audio, rate: int, level: Levelling = levelled
 def _finished_stems(patch: Patch, rate: int) -> list[Audio]:
     """They share the sound's gain. The tone also takes the removal of DC."""
     raw = _raw_stems(patch)
-    sound = _finished(patch, sum(raw[1:], raw[0]) if patch.drive else play(patch), rate)
+    sound = _finished(patch, np.sum(raw, 0) if patch.drive else play(patch), rate)
     tone, click, noise = (_finished(patch, each, rate, lambda part, at, _: _faded(part, at)) for each in raw)
     slopes, wanted = np.diff(tone + click + noise).astype(float), np.diff(sound)
     gain = np.vdot(slopes, wanted) / (np.vdot(slopes, slopes) or 1) if patch.peak_db is not None else 1.0

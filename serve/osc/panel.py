@@ -188,8 +188,9 @@ def describe(model: Model) -> Iterator[Message]:
 def describe_edits() -> Iterator[Message]:
     """What a client needs to draw knobs for the edits, which are the same for every model."""
     for edit in EDITS.values():
-        numbers = (float(each) for each in (edit.low, edit.high, edit.neutral) if each is not None)
-        yield Message("/model/edit", (edit.name, *(edit.choices or (edit.unit, *numbers))))
+        numbers = [float(each) for each in (edit.low, edit.high, edit.neutral) if each is not None]
+        values: Sequence[Argument] = edit.choices or [edit.unit, *numbers]
+        yield Message("/model/edit", (edit.name, *values))
     yield Message("/model/end")
 
 

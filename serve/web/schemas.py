@@ -72,7 +72,11 @@ def _edit_field(edit: Edit) -> Any:
 
 
 if TYPE_CHECKING:
-    EditFields = ExtraFields = Strict
+
+    class EditFields(Strict): ...
+
+    class ExtraFields(EditFields): ...
+
 else:
     _edits = {name: _edit_field(edit) for name, edit in EDITS.items() if name != "note"}
     _extras = {name: (bool, Field(False, description=f"{text}, in a zip.")) for name, text in EXTRAS.items()}

@@ -96,7 +96,8 @@ def test_an_analysed_recording_comes_back_from_its_file_unchanged():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_a_patch_that_an_editor_has_saved_is_the_same(encoding):
     text = Patch.from_json(changed()).to_json()
-    assert Patch.from_json(text.replace("\n", "\r\n").encode(encoding)).to_json() == text
+    saved = text.replace("\n", "\r\n").replace('"version": 1', '"version": 1.0')
+    assert Patch.from_json(saved.encode(encoding)).to_json() == text
 
 
 @pytest.mark.parametrize(
@@ -114,7 +115,8 @@ def test_a_patch_that_an_editor_has_saved_is_the_same(encoding):
         (changed((["seconds"], ...)), "seconds is missing"),
         (changed((["seconds"], 9), (["sample"], None)), "seconds must be above 0 and at most 8"),
         (changed((["tone", "phse"], 1)), "unknown field 'tone.phse'. Did you mean 'tone.phase'"),
-        (changed((["tone", "phase"], "1")), "tone.phase must hold only numbers"),
+        (changed((["tone", "phase"], "1")), "tone.phase must be a number"),
+        (changed((["tone", "pitch_hz", "values", 0], "1")), "values must hold only numbers"),
         (changed((["tone", "level_db", "values", 0], float("nan"))), "tone.level_db.values holds NaN"),
         (changed((["partials", 0, "level_db", "values", 0], 900)), r"partials\[0\].* to 100, not 900"),
         (changed((["tone", "pitch_hz", "values"], [1, 2])), "values needs 4 points"),
