@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import torch
@@ -21,6 +22,8 @@ class Synth(nn.Module, ABC):
     """Samples in each sound."""
     trimmed: bool = False
     """Whether a file ends where its sound does, and not at `length`."""
+    keeps_length: bool = False
+    """Whether a note moves the pitch of its patch. Otherwise the sound is played faster or slower."""
     exact_batch: int = 1
     """Sounds to render together. Above 1 only if a batch changes no bit of any of them."""
     # How far the synth has grown. The loop sets both, and a model file records them.
@@ -33,6 +36,10 @@ class Synth(nn.Module, ABC):
 
     def player(self) -> Player:
         return SynthPlayer(self)
+
+    def weights_from(self, other: Self) -> dict[str, Tensor]:
+        """The weights of a synth that is like this one, but perhaps of another length."""
+        return other.state_dict()
 
     def inherited(self, weights: dict[str, Tensor], rows: Sequence[int]) -> dict[str, Tensor]:
         """Another's weights to start training from. Each class here is most like that one's in `rows`."""
@@ -89,7 +96,7 @@ class SynthPlayer(Player):
     def __init__(self, synth: Synth) -> None:
         self._synth = synth
         self.controls, self.length, self.trimmed = synth.controls, synth.length, synth.trimmed
-        self.exact_batch = synth.exact_batch
+        self.exact_batch, self.keeps_length = synth.exact_batch, synth.keeps_length
         self.layers = synth.layers if isinstance(synth, LatentSynth) else ()
 
     @property

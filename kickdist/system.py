@@ -27,3 +27,5 @@ class System:
     """Those that have changed, as they are in settings of format 1."""
     player: Callable[[Any, Sequence[str], Mapping[str, np.ndarray], int, float], Player] | None = None
     """Plays a stored model without torch, from its config, classes, weights, stage and α."""
+    second_presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
+    """As `first_presets`, for settings of format 2."""

@@ -27,6 +27,7 @@ PUBLISHED_UNET = {
 }
 CASES = {preset: (preset, {}) for preset in PRESETS} | {
     "fast, plain": ("fast", {"format_version": 1}),
+    "fast, harmonics": ("fast", {"model.harmonics": 8, "objective.harmonic_weight": 30.0}),
     "style, played": ("style", PLAYED_STYLE),
     "unet, published": ("unet", PUBLISHED_UNET),
     "ndm, published": ("ndm", {"model.carriers": False, "model.head_width": 2, "objective.reduction": "sum"}),

@@ -22,8 +22,8 @@ from kickdist.audio import LENGTH, MAX_SECONDS, MIN_SECONDS, RATE, length_of
 from kickdist.config.toml import storable
 from kickdist.errors import KickdistError
 
-CONFIG_FORMAT = 2
-"""The formats differ in their defaults: what a config of format 1 leaves out is as in release 0.1."""
+CONFIG_FORMAT = 3
+"""The formats differ in their defaults: those of format 1 are release 0.1's, and those of 2 are 0.2's."""
 Size = Literal["tiny", "small", "full"]
 CrossoverHz = Annotated[float, Field(ge=20, le=20_000)]
 
@@ -155,6 +155,8 @@ class LatentSettings(Settings):
     """Generated sounds that the latent controls are fitted to when a run ends; 0 leaves them out."""
     faders: int = Field(5, ge=0, le=16)
     """Principal directions that become controls: those with the clearest effects."""
+    pitch_fader: bool = False
+    """Make one of the faders change the pitch, even if other effects are clearer."""
     layer_faders: bool = False
     """Offer each fader for each layer as well."""
     timbre: bool = True

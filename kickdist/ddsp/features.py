@@ -8,10 +8,11 @@ from torch.nn import functional
 
 from kickdist.audio import RATE
 from kickdist.audio.shaping import fade
+from kickdist.ddsp import tail
 from kickdist.ddsp.bands import BandPowers
 from kickdist.ddsp.decimated import LOW_PASS, DecimatedRender
 from kickdist.ddsp.fine_structure import FineStructure, Tonality
-from kickdist.ddsp.layout import AIR_BANDS, AIR_HOP, BAND_CENTRES_HZ, DECIMATION, RING_BANDS, Layout
+from kickdist.ddsp.layout import AIR_BANDS, AIR_HOP, BAND_CENTRES_HZ, DECIMATION, OCTAVES, RING_BANDS, Layout
 from kickdist.instrument.noise import EARLY, band_gains
 from kickdist.nn.layers import ConstantBuffers
 
@@ -53,6 +54,7 @@ class CriticFeatures(ConstantBuffers):
 
     def __init__(self, layout: Layout, fine: bool = False) -> None:
         """With `fine`, the attack is described by its fine structure and not by its samples."""
+        whole, layout = layout, layout.rendered
         samples, body = np.arange(layout.span), layout.span // DECIMATION
         frames, envelope_frames = layout.frames(FRAMES), layout.frames(ENVELOPE_FRAMES)
         attack_window = layout.attack_window(samples[: layout.attack])
@@ -101,6 +103,9 @@ class CriticFeatures(ConstantBuffers):
             self.hz["pitch"] = np.zeros(envelope_frames)
             self.tonality = Tonality(layout)
             self.hz |= {"tonality": self.tonality.hz} | self.fine.hz
+        if whole.harmonics:
+            self.hz["tail"] = np.repeat(BAND_CENTRES_HZ, tail.frames(whole))
+            self.hz["noisiness"] = np.full(len(whole.noise_moments) * len(OCTAVES), RATE / 2)
         self.hz["waveform"] = np.repeat([RATE / 2, 2000], [64 if fine else layout.attack, 256])
         self.size = sum(map(len, self.hz.values()))
         self.levels = self.size - len(self.hz["waveform"])
@@ -138,6 +143,9 @@ class CriticFeatures(ConstantBuffers):
             parts += [PITCH_GAIN * ((lows[:, 1] + PITCH_FLOOR) / (lows[:, 0] + PITCH_FLOOR)).log2()]
             parts += [self.tonality(body / peak)]
             parts += self.fine(attack / peak, attack_spectrum / peak, body / peak)
+        if render.tail is not None and render.noise is not None:
+            parts += [torch.log10(render.tail / peak[..., None].square() + FLOOR_POWER).flatten(1)]
+            parts += [_noisiness(*(render.noise / peak[..., None, None].square()).unbind(1))]
         return torch.cat([*parts, torch.cat([first, body[:, :128], knock], 1) / peak], 1)
 
     def _texture(self, ring: Tensor, grain: Tensor, levels: Tensor) -> list[Tensor]:
@@ -145,6 +153,12 @@ class CriticFeatures(ConstantBuffers):
         spans = levels[:, -RING_BANDS:].detach().tensor_split([self.early_frames], 2)
         heard = ((torch.stack([each.amax(2) for each in spans], 1) + 7) / 1.5).clamp(0, 1)
         return [RING_GAIN * ring * heard.amax(1), GRAIN_GAIN * grain * heard[..., -AIR_BANDS:].amax(2)]
+
+
+def _noisiness(noise: Tensor, total: Tensor) -> Tensor:
+    """The share of each octave's amplitude that is noise and not harmonics, as far as the octave is heard."""
+    heard = (((total.detach() + FLOOR_POWER).log10() + 7) / 1.5).clamp(0, 1)
+    return (heard * (noise / (total + FLOOR_POWER) + 1e-6).sqrt()).flatten(1)
 
 
 def _ripple(levels: Tensor) -> Tensor:

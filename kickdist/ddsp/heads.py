@@ -5,6 +5,7 @@ A head takes `seconds`, the times of its curves' control points.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,14 @@ class CurveHead(Head):
 
     def forward(self, hidden: Array) -> Array:
         return self.xp.product(self, self.head(hidden), self.basis).reshape(self.shape)
+
+    def change_from(self, other: Any, stretch: float) -> np.ndarray:
+        """Turns the outputs of `other` into ours, where our points reach `stretch` times as far."""
+        old, new = (np.linspace(0, 1, each.shape[-1]) for each in (other, self))
+        curves = [
+            np.interp(new * stretch, old, each) for each in np.reshape(other.basis.tolist(), (-1, len(old)))
+        ]
+        return np.reshape(curves, (len(other.basis), -1)) @ np.linalg.pinv(self.basis.tolist())
 
 
 class Falls(Head):
@@ -258,3 +267,28 @@ class Click(Head):
         level, speed = self.bounded(self.envelope(hidden), 6).T[..., None]
         envelope = self.amplitude(level - 3.5 - self.xp.exp(speed) * self.fall)
         return self.waveform(hidden) * envelope * self.window
+
+
+class Overtones(Head):
+    """[batch, 2, harmonics from the second, points]: the parts in phase with a sine and with a cosine.
+
+    They are relative to the fundamental's level. Levels are set apart from phases, so that a generator
+    which is unsure of a phase still plays the harmonic.
+    """
+
+    start: Array
+
+    def __init__(self, width: int, layout: Layout) -> None:
+        count, points = layout.harmonics - 1, layout.harmonic_curve.points
+        super().__init__(start=-2 - 1.5 * np.log(np.arange(2, count + 2))[:, None])
+        self.shape = (-1, 2, count, points)
+        self.offset, self.colour = (
+            Dense(width, count, HEAD_GAIN, pace=4),
+            CurveHead(width, count, points, detail=8),
+        )
+        self.phasors = Dense(width, 2 * count * points, HEAD_GAIN, pace=8)  # phases are all detail
+
+    def forward(self, hidden: Array) -> Array:
+        level = self.amplitude(self.start + self.offset(hidden)[..., None] + self.colour(hidden), most=2)
+        phasors = self.phasors(hidden).reshape(self.shape)
+        return phasors * (level / self.xp.sqrt((phasors * phasors).sum(1) + 0.25))[:, None]

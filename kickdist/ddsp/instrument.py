@@ -4,7 +4,7 @@ Every part is a function of continuous time, so training can evaluate it at few 
 (`DecimatedRenderer`), and the inversion of a sound at all of them (`Instrument`).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from kickdist.instrument.noise import NOISE_CENTRES_HZ, NOISE_OFFSETS, plain_noi
 from kickdist.nn.layers import ConstantBuffers
 
 STRETCHES = 4
+TABLE = 4096
 
 
 def on_host(settings: Any) -> Any:
@@ -30,17 +31,30 @@ def on_host(settings: Any) -> Any:
     return settings and replace(settings, **{name: on_host(part) for name, part in vars(settings).items()})
 
 
-def _saturate(audio: Tensor, drive: Tensor) -> Tensor:
+def saturate(audio: Tensor, drive: Tensor) -> Tensor:
     return torch.tanh(audio * drive) / drive
 
 
-def _limiter_gain(power: Tensor) -> Tensor:
-    """For a `power` relative to the threshold's. The knee is about 4 dB wide."""
-    return (1 + power.clamp(1e-4, 1e6).square().square()).sqrt().sqrt().rsqrt()
+class _Limiter(torch.autograd.Function):
+    """Its knee is about 4 dB wide. Its slope is a power of its gain, which autograd would find slowly."""
+
+    @staticmethod
+    def forward(context: Any, audio: Tensor, limiting: Tensor) -> Tensor:
+        power = (audio * limiting).square_().clamp_(1e-4, 1e6)
+        gain = power.square_().square_().add_(1).sqrt_().sqrt_().rsqrt_()
+        context.save_for_backward(audio, limiting, gain, gain.square().square_().square_())
+        return audio * gain
+
+    @staticmethod
+    def backward(context: Any, slope: Tensor) -> tuple[Tensor, Tensor]:
+        audio, limiting, gain, eighth_power = context.saved_tensors
+        slope = slope * gain
+        by_limiting = (slope * audio).mul_(eighth_power - 1).sum_to_size(limiting.shape) / (limiting + 1e-12)
+        return slope * eighth_power, by_limiting
 
 
-def _limit(audio: Tensor, limiting: Tensor) -> Tensor:
-    return audio * _limiter_gain((audio * limiting).square())
+def limit(audio: Tensor, limiting: Tensor) -> Tensor:
+    return _Limiter.apply(audio, limiting)
 
 
 def _splines(layout: Layout, samples: np.ndarray) -> dict[str, np.ndarray]:
@@ -62,16 +76,36 @@ class SparseRenderer(ConstantBuffers):
 
     def __init__(self, layout: Layout, samples: np.ndarray) -> None:
         splines = _splines(layout, samples)
+        # Early moments need only the first control points.
+        splines = {name: table[: np.flatnonzero(table.any(1))[-1] + 1] for name, table in splines.items()}
         super().__init__(**splines)
         # For each stretch of moments, the few control points that act on it.
         used = (np.flatnonzero(each.any(1)) for each in np.array_split(splines["noise_curve"], STRETCHES, 1))
         self.points = [slice(each[0], each[-1] + 1) for each in used]
 
-    def play(self, patch: Patches, excitation: Tensor, air: Tensor | float = 0.0) -> Tensor:
-        """[batch, moments]. `excitation` is saturated with the tones, and `air` is added afterwards."""
-        tones = (patch.level @ self.curve) * torch.sin(patch.pitch_hz @ self.angle + patch.phase[..., None])
-        mix = _saturate(tones.sum(1) + excitation, patch.drive) + air
-        return (_limit(mix, patch.texture.limiting) if patch.texture else mix) * (patch.gate @ self.curve)
+    def at(self, points: Tensor) -> Tensor:
+        return points[..., : len(self.curve)] @ self.curve
+
+    def noise_at(self, points: Tensor) -> Tensor:
+        return points[..., : len(self.noise_curve)] @ self.noise_curve
+
+    def play(
+        self,
+        patch: Patches,
+        excitation: Tensor,
+        air: Tensor | float = 0.0,
+        overtones: Callable[[Tensor], Tensor] | None = None,
+    ) -> Tensor:
+        """[batch, moments]. `excitation` is saturated with the tones, and `air` is added afterwards.
+
+        `overtones` gives the harmonics' waveform for the fundamental's angle.
+        """
+        levels = self.at(patch.level)
+        angles = patch.pitch_hz[..., : len(self.angle)] @ self.angle + patch.phase[..., None]
+        if overtones:
+            excitation = excitation + levels[:, 0] * overtones(angles[:, 0])
+        mix = saturate((levels * torch.sin(angles)).sum(1) + excitation, patch.drive) + air
+        return (limit(mix, patch.texture.limiting) if patch.texture else mix) * self.at(patch.gate)
 
     def shape(self, levels: Tensor, noise: Tensor) -> Tensor:
         """Sum the bands of `noise`, each under its curve. A batch shares the noise, so these are products."""
@@ -92,10 +126,15 @@ class Instrument(ConstantBuffers):
     """What `SparseRenderer` would give for every sample, but sooner, and with the noise of a played patch."""
 
     closing_window: Tensor
+    harmonic_curve: Tensor
 
     def __init__(self, layout: Layout) -> None:
         samples = np.arange(layout.span)
-        super().__init__(closing_window=layout.closing_window(samples))
+        curve, seconds = layout.harmonic_curve, samples[: layout.harmonics and None] / RATE
+        super().__init__(
+            closing_window=layout.closing_window(samples),
+            harmonic_curve=curve(seconds.clip(max=curve.knots[-1])).T,
+        )
         self.layout = layout
         self.curve, self.angle, self.noise_curve = map(Banded, _splines(layout, samples).values())
 
@@ -121,6 +160,19 @@ class Instrument(ConstantBuffers):
             fine = functional.pad(texture.envelope[row], (0, noisy * BLOCK - self.layout.attack), value=1)
             both = torch.stack([rumble, air]) * fine.view(2, -1, BLOCK)
             rumble, air = functional.pad(both, (0, 0, 0, blocks - noisy))
-        mix = _saturate((levels[:, :-1] * torch.sin(angles)).sum(1) + rumble + click, patch.drive[row]) + air
-        sound = ((_limit(mix, texture.limiting[row]) if texture else mix) * levels[:, -1]).flatten()
+        tones = (levels[:, :-1] * torch.sin(angles)).sum(1)
+        if patch.harmonics is not None:
+            tones = tones + levels[:, 0] * self._overtones(patch, row, angles[:, 0].detach())
+        mix = saturate(tones + rumble + click, patch.drive[row]) + air
+        sound = ((limit(mix, texture.limiting[row]) if texture else mix) * levels[:, -1]).flatten()
         return functional.pad(sound, (0, self.layout.span - len(sound)))
+
+    def _overtones(self, patch: Patches, row: int, angle: Tensor) -> Tensor:
+        """From a wavetable for each control point. Unlike the player, it keeps harmonics above 22 kHz."""
+        assert patch.harmonics is not None
+        sines, cosines = patch.harmonics[row].mT
+        tables = torch.fft.irfft(functional.pad(torch.complex(cosines, -sines), (2, 0)), TABLE) * (TABLE / 2)
+        place = angle.flatten() * (TABLE / (2 * np.pi))
+        below, above = (tables.T[(place.floor().long() + step) % TABLE] for step in (0, 1))
+        waves = torch.lerp(below, above, place.remainder(1)[:, None])
+        return (waves * self.harmonic_curve[: len(place)]).sum(1).view_as(angle)

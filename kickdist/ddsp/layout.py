@@ -29,6 +29,13 @@ AIR_BANDS = 7
 RING_BANDS = 12
 """The top bands, from 475 Hz, whose noise can have a texture."""
 MOST_RING = 3.0
+OCTAVES = np.eye(9).repeat(2, 1) @ np.eye(len(BAND_CENTRES_HZ))[3:]
+"""[octaves, bands]: which bands make up each octave from 60 Hz."""
+
+WAVEFORM_SAMPLES = 20480
+"""With harmonics, training renders only these 0.46 s. So a step costs about the same at any length."""
+HARMONIC_KNOTS = (0, 0.012, 0.035, 0.08, 0.17, 0.35, 1)
+"""In seconds. A waveform changes most while its pitch glides."""
 
 STAGE_LIMITS_HZ = (200, 2000, RATE / 2)
 """The highest band centre that each stage of growth includes."""
@@ -44,6 +51,29 @@ class Layout:
     length: int = LENGTH
     texture: bool = False
     """Whether the instrument has the voices of `model.texture`."""
+    harmonics: int = 0
+    """How many the fundamental has, itself included. With 0 it has a second harmonic of the first design."""
+
+    @property
+    def rendered(self) -> "Layout":
+        """The part that training sees as a waveform."""
+        return Layout(min(self.length, WAVEFORM_SAMPLES), self.texture) if self.harmonics else self
+
+    @cached_property
+    def moments(self) -> np.ndarray:
+        """The seconds at which training looks at one cycle of the tone: from 8 ms, half an octave apart."""
+        seconds = self.span / RATE
+        later = 0.008 * 2 ** (np.arange(math.ceil(2 * math.log2(seconds / 0.008))) / 2)
+        return np.r_[0, 0.004, later, seconds]
+
+    @property
+    def noise_moments(self) -> list[int]:
+        """Those at which the critic is told how much of each octave is noise: from 64 ms to 1 s."""
+        return list(range(len(self.moments) - 1))[8:17:2]
+
+    @cached_property
+    def harmonic_curve(self) -> Splines:
+        return Splines(np.array(HARMONIC_KNOTS))
 
     @property
     def attack(self) -> int:

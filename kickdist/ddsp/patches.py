@@ -25,6 +25,8 @@ SAME_DRUM = 0.15
 """The largest amount at which a variation counts as another hit on its source."""
 CHANCE_RING = 0.15
 """What plain noise measures, by chance. So a setting that is no higher means none."""
+EARLY_RING, DECAY_SPREAD = 0.8, 0.7
+"""With harmonics, partials decay at their own rates. So they stand out less at first, and more later."""
 INAUDIBLE = 1e-4
 """Of a sound's peak. With a texture, a sound and its noise end once they stay below this."""
 
@@ -43,7 +45,7 @@ class Texture:
 class Patches:
     """Arrays or tensors. Levels are amplitudes, and curves are control points of the layout's splines."""
 
-    pitch_hz: Array  # [batch, tones, points]: the fundamental, its second harmonic, then partials
+    pitch_hz: Array  # [batch, tones, points]: the fundamental, any second harmonic, then partials
     level: Array  # [batch, tones, points]
     phase: Array  # [batch, tones], in radians
     gate: Array  # [batch, points]
@@ -51,26 +53,29 @@ class Patches:
     click: Array  # [batch, attack], a free waveform at 44.1 kHz
     noise: Array  # [batch, bands, noise points]: the rumble's bands, then the air's
     texture: Texture | None = None
+    harmonics: Array | None = None  # as `Overtones` gives them. They take the place of the second harmonic.
+
+    @property
+    def first_partial(self) -> int:
+        return 2 if self.harmonics is None else 1
 
     def patch(self, row: int, layout: Layout, seed: int, values: ControlValues) -> Patch:
         """One sound of a batch of NumPy arrays, without its silent voices. The seed decides its noise."""
         knots, phase = layout.tone_curve.knots, self.phase[row].tolist()
         steered = replace(self, noise=self.noise * noise_gains([values]))
         end, noise_end = steered.ends(row, layout)
-        tone, second, *others = (
+        tones = [
             Tone(Curve(knots, pitch), Level(knots, level), start)
             for pitch, level, start in zip(self.pitch_hz[row], decibels(self.level[row]), phase, strict=True)
-        )
-        levels = np.stack([np.full_like(second.level_db.values, SILENT_DB), second.level_db.values])
-        phases = np.outer([0, second.phase - 2 * tone.phase], np.ones(levels.shape[1]))
+        ]
         noises = steered.noises(row, layout, noise_end, *noise_places(layout, seed))
         rumble, air = (noise if noise.level_db.audible(1, RATE) else None for noise in noises)
         limiting = float(self.texture.limiting[row, 0]) if self.texture else 0.0
         return Patch(
             seconds=layout.length / RATE,
-            tone=tone,
-            harmonics=Harmonics(Level(knots, levels), phases) if self.level[row, 1].any() else None,
-            partials=tuple(each for each in others if each.level_db.audible(1, RATE)),
+            tone=tones[0],
+            harmonics=self._harmonics(row, layout, tones),
+            partials=tuple(each for each in tones[self.first_partial :] if each.level_db.audible(1, RATE)),
             click=Click(self.click[row]) if self.click[row].any() else None,
             rumble=rumble,
             air=air,
@@ -80,9 +85,22 @@ class Patches:
             fade_seconds=layout.closing / RATE,
         )
 
+    def _harmonics(self, row: int, layout: Layout, tones: list[Tone]) -> Harmonics | None:
+        if self.harmonics is None:
+            second, knots, levels = tones[1], layout.tone_curve.knots, tones[1].level_db.values
+            phases = np.outer([0, second.phase - 2 * tones[0].phase], np.ones(len(levels)))
+            both = Level(knots, np.stack([np.full_like(levels, SILENT_DB), levels]))
+            return Harmonics(both, phases) if self.level[row, 1].any() else None
+        points = np.pad(self.harmonics[row, 0] + 1j * self.harmonics[row, 1], ((1, 0), (0, 0)))
+        heard = np.flatnonzero(np.abs(points).max(1) > INAUDIBLE)
+        if not len(heard):
+            return None
+        return Harmonics.of(layout.harmonic_curve.knots, points[: heard[-1] + 1], tones[0].level_db)
+
     def noises(self, row: int, layout: Layout, end: int, offset: int, partials: int) -> list[Noise]:
         """The rumble and the air. `offset` and `partials` are places in the noise's tables."""
         levels, texture, noises = decibels(self.noise[row]), self.texture, []
+        early, spread = (EARLY_RING, DECAY_SPREAD) if layout.harmonics else (1.0, 0.0)
         for index, bands in enumerate((slice(-AIR_BANDS), slice(-AIR_BANDS, None))):
             level = Level(layout.noise_curve.knots, levels[bands], end / RATE)
             noise = Noise(NOISE_CENTRES_HZ[bands], level, offset, NOISE_OFFSETS + layout.span)
@@ -94,7 +112,7 @@ class Patches:
                     noise,
                     period=PERIOD,
                     attack_db=decibels(texture.envelope[row, index]),
-                    ring=Ring(depth[bands], partials, period) if depth[bands].any() else None,
+                    ring=Ring(early * depth[bands], partials, period, spread) if depth[bands].any() else None,
                     grain=tuple(texture.grain[row].tolist()),
                 )
             noises.append(noise)

@@ -22,18 +22,20 @@ class QualityLoss(ConstantBuffers):
     tail: Tensor
 
     def __init__(self, layout: Layout) -> None:
-        samples = np.arange(0, layout.length, HOP)
+        samples = np.arange(0, layout.rendered.length, HOP)
         super().__init__(tail=1 - fade(samples, int(TAIL_SECONDS * RATE), int(TAIL_SECONDS * RATE)))
         self.renderer = SparseRenderer(layout, samples)
 
     def forward(self, patch: Patches) -> Tensor:
         """[batch]: like Q1, how much the level swells again; like Q4, how much is not the fundamental."""
-        tones, gate = patch.level @ self.renderer.curve, patch.gate @ self.renderer.curve
-        rumble = patch.noise[:, :-AIR_BANDS] @ self.renderer.noise_curve
+        tones, gate = self.renderer.at(patch.level), self.renderer.at(patch.gate)
+        rumble = self.renderer.noise_at(patch.noise[:, :-AIR_BANDS])
         level = gate * torch.tanh(tones[:, 0] * patch.drive)
         level = level / (level.amax(1, keepdim=True) + 1e-9)
         swell = (level.diff().relu() * self.tail[1:]).sum(1)
         weight = gate.square() * self.tail
         fundamental = (tones[:, 0].square() * weight).sum(1)
-        stray = ((tones[:, 2:].square().sum(1) + 2 * rumble.square().sum(1)) * weight).sum(1)
+        stray = ((tones[:, patch.first_partial :].square().sum(1) + 2 * rumble.square().sum(1)) * weight).sum(
+            1
+        )
         return swell + torch.sqrt(stray / (fundamental + stray + 1e-12) + 1e-3)

@@ -14,14 +14,14 @@ from torch.nn import functional
 
 from kickdist.data.corpus import Corpus
 from kickdist.ddsp.critic import GROUP, Critic
-from kickdist.ddsp.decimated import DecimatedRenderer
+from kickdist.ddsp.decimated import DecimatedRender, DecimatedRenderer
 from kickdist.ddsp.features import CriticFeatures
 from kickdist.ddsp.layout import STAGES
 from kickdist.ddsp.patches import Patches
 from kickdist.ddsp.quality_loss import QualityLoss
 from kickdist.ddsp.settings import FastConfig
 from kickdist.ddsp.synth import InstrumentSynth
-from kickdist.ddsp.variants import Variants
+from kickdist.ddsp.variants import Examples, Variants
 from kickdist.ddsp.witness import MmdWitness
 from kickdist.instrument.noise import NOISE_OFFSETS
 from kickdist.recipe import Batch, Metrics, Recipe, Step
@@ -80,6 +80,7 @@ class InstrumentRecipe(Recipe):
         weights = {"envelope": objective.envelope_weight, "waveform": objective.waveform_weight}
         weights |= {
             "texture": 2.0,
+            "noisiness": 4.0,
             "loudness": fine,
             "pitch": fine,
             "tonality": 2 * fine,
@@ -112,7 +113,7 @@ class InstrumentRecipe(Recipe):
         with batch.full_precision():
             # Relative to the class's mean, so that a kick in place of a hat stands out from the first step.
             measured = batch.tensor(examples.features)
-            outlines = self._outlines(measured, labels, batch)
+            outlines = self._outlines(examples, labels, batch)
             real = (measured - self.centres[labels]) * self.scale
             patch = self._patch(step, batch, labels, outlines)
             render = self.renderer(patch, batch.shared_integer(NOISE_OFFSETS))
@@ -120,7 +121,9 @@ class InstrumentRecipe(Recipe):
             # Q describes kicks, so it counts for a class as far as the class's sounds are like them.
             metrics = {"quality_loss": (self.quality_loss(patch) * batch.tensor(examples.kick_like)).mean()}
             loss = self.objective.quality_weight * metrics["quality_loss"]
-            for name, (weight, value) in self._guidance(step, patch, measured, fake - real).items():
+            for name, (weight, value) in self._guidance(
+                step, batch, examples, patch, render, fake - real
+            ).items():
                 metrics[name], loss = value, loss + weight * value
             fake, real = (each + FEATURE_NOISE * batch.normal(self.features.size) for each in (fake, real))
             if self._has_witness(step):
@@ -131,12 +134,18 @@ class InstrumentRecipe(Recipe):
         )
         return loss + functional.softplus(real_scores - fake_scores).mean(), metrics
 
-    def _outlines(self, real: Tensor, labels: Tensor, batch: Batch) -> Tensor:
+    def _outlines(self, examples: Examples, labels: Tensor, batch: Batch) -> Tensor:
         """[batch, outline size]: what both networks are told of a real sound."""
-        return real[:, :0]
+        return batch.tensor(examples.features[:, :0])
 
     def _guidance(
-        self, step: Step, patch: Patches, measured: Tensor, gaps: Tensor
+        self,
+        step: Step,
+        batch: Batch,
+        examples: Examples,
+        patch: Patches,
+        render: DecimatedRender,
+        gaps: Tensor,
     ) -> dict[str, tuple[float, Tensor]]:
         """Further losses with their weights, which tie a generated sound to the real one that it outlines."""
         return {}

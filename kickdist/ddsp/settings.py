@@ -1,8 +1,11 @@
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
 from kickdist.config import Settings
 from kickdist.config.gan import GanConfig
 from kickdist.ddsp.layout import Layout
+from kickdist.instrument.tone import MOST_HARMONICS
 
 
 class FastSettings(Settings):
@@ -16,6 +19,8 @@ class FastSettings(Settings):
     """Tones besides the fundamental and its second harmonic."""
     texture: bool = False
     """Give the instrument ring, grain, a fine envelope, an impulsive click, a limiter and mutes."""
+    harmonics: int = Field(0, ge=0, le=MOST_HARMONICS)
+    """Harmonics of the fundamental that the generator plays, itself included. They need `texture`."""
     outline_size: int = Field(0, ge=0, le=64)
     """Principal components of a sound that the generator is conditioned on; 0 for none."""
     outline_blur: NonNegativeFloat = 0.5
@@ -24,6 +29,12 @@ class FastSettings(Settings):
     """Units in each of the critic's layers."""
     critic_depth: NonNegativeInt = 1
     """Residual blocks in the critic."""
+
+    @model_validator(mode="after")
+    def _harmonics_fit(self) -> Self:
+        if self.harmonics == 1 or (self.harmonics and not self.texture):
+            raise ValueError("set model.harmonics to 0, or to 2 or more together with model.texture")
+        return self
 
 
 class ObjectiveSettings(Settings):
@@ -39,6 +50,8 @@ class ObjectiveSettings(Settings):
     """Weight of the mean gap between a generated sound's levels and those of the sound that it outlines."""
     guide_weight: NonNegativeFloat = 0.0
     """Weight of the gap between the fundamental and that sound's low end, in pitch and envelope."""
+    harmonic_weight: NonNegativeFloat = 0.0
+    """Weight of the gap between the harmonics and those that analysis found in that sound."""
     fine_weight: NonNegativeFloat = 0.0
     """How strongly the critic sees the fine structure of the attack, and the shape of the waveform."""
     spectral_weight: NonNegativeFloat = 0.6
@@ -71,4 +84,4 @@ class FastConfig(GanConfig):
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.length, self.model.texture)
+        return Layout(self.length, self.model.texture, self.model.harmonics)

@@ -4,14 +4,16 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from kickdist.controls import ControlValues
+from kickdist.ddsp.heads import CurveHead
 from kickdist.ddsp.instrument import Instrument, on_host
-from kickdist.ddsp.layout import LAYERS, STAGES, Layout
+from kickdist.ddsp.layout import KNOT_SPACING, LAYERS, STAGES, Layout
 from kickdist.ddsp.patches import Patches, noise_gains, noise_places, noise_seed
 from kickdist.instrument.patch import Patch
 from kickdist.instrument.renderer import play
@@ -29,6 +31,7 @@ class InstrumentSynth(LatentSynth):
     def __init__(self, classes: Sequence[str], layout: Layout, latent_size: int) -> None:
         super().__init__()
         self.layout, self.length, self.trimmed = layout, layout.length, layout.texture
+        self.keeps_length = layout.harmonics > 0
         self.classes = Classes(classes, latent_size)
 
     @abstractmethod
@@ -38,6 +41,16 @@ class InstrumentSynth(LatentSynth):
     def instrument(self) -> Instrument:
         """Its tables are large, and only a gradient needs them."""
         return Instrument(self.layout)
+
+    def weights_from(self, other: Self) -> dict[str, Tensor]:
+        """Curves have more points in a longer layout, so each is drawn again over the same seconds."""
+        weights, stretch = other.state_dict(), (self.layout.span / other.layout.span) ** (1 / KNOT_SPACING)
+        for name, head in self.named_modules():
+            if stretch != 1 and isinstance(head, CurveHead) and ".overtones." not in name:
+                change = head.change_from(other.get_submodule(name), stretch)
+                for key in (f"{name}.head.weight", f"{name}.head.bias"):
+                    weights[key] = weights[key] @ weights[key].new_tensor(change)
+        return weights
 
     def patch(self, style: Tensor, seed: int, values: ControlValues) -> Patch:
         return on_host(self.patches(style[None], [seed], [values])).patch(0, self.layout, seed, values)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from kickdist.audio import RATE
+from kickdist.audio.shaping import fade
 from kickdist.ddsp.heads import (
     HEAD_GAIN,
     Click,
@@ -16,6 +18,7 @@ from kickdist.ddsp.heads import (
     Impulse,
     Levels,
     Mutes,
+    Overtones,
     Tones,
 )
 from kickdist.ddsp.layout import AIR_BANDS, MOST_RING, RING_BANDS, Layout, stage_weight
@@ -28,15 +31,22 @@ SWELL_SECONDS = 0.085
 """A voice that may grow after this learns to come in late, like a second hit."""
 
 
+def _ends(seconds: np.ndarray, layout: Layout) -> np.ndarray:
+    """Gains for the gate. With harmonics, a sound starts from zero, and dies away before it would be cut."""
+    if not layout.harmonics:
+        return np.ones(len(seconds))
+    return (seconds > 0) * fade(seconds * RATE, layout.length, layout.length / 4) ** 2
+
+
 class Voices(Head):
     """A new stage leaves the earlier voices as they are, so at α = 0 it sounds like the one before."""
 
     reach: Array
+    ends: Array
 
     def __init__(self, settings: FastSettings, layout: Layout) -> None:
-        super().__init__(reach=np.linspace(0.1, 1, AIR_BANDS)[:, None])
-        width = settings.width
-        tone, noise = layout.tone_curve.peaks(), layout.noise_curve.peaks()
+        width, tone, noise = settings.width, layout.tone_curve.peaks(), layout.noise_curve.peaks()
+        super().__init__(reach=np.linspace(0.1, 1, AIR_BANDS)[:, None], ends=_ends(tone, layout))
         form: dict[str, Any] = {"falls_from": SWELL_SECONDS} if layout.texture else {}
         # The figures describe an untrained generator's sound: a plain, quiet-topped kick.
         # Sub-bass
@@ -45,8 +55,12 @@ class Voices(Head):
         # Body
         partials_hz = np.geomspace(200, 600, settings.partials, endpoint=False).tolist()
         self.partials = Tones(width, partials_hz, tone, octaves=1.4, start_db=-26, decay_seconds=0.03, **form)
-        self.harmonic = Levels(width, 1, tone, start_db=-20, decay_seconds=0.15, free_seconds=0.06, **form)
-        self.harmonic_phase = Dense(width, 1)
+        self.overtones = Overtones(width, layout) if layout.harmonics else None
+        if not self.overtones:
+            self.harmonic = Levels(
+                width, 1, tone, start_db=-20, decay_seconds=0.15, free_seconds=0.06, **form
+            )
+            self.harmonic_phase = Dense(width, 1)
         self.drive = Dense(width, 1, HEAD_GAIN)
         bands = len(NOISE_CENTRES_HZ)
         freedom: dict[str, Any] = {"free_seconds": 0.02}
@@ -63,9 +77,10 @@ class Voices(Head):
         pitch_hz, level, phase = self.fundamental(sub)
 
         with self.xp.learning(stage >= 1):
-            partial_hz, partial_level, partial_phase = self.partials(body)
-            harmonic_level = level * self.xp.tanh(self.harmonic(body)) / 2
-            harmonic_phase = 2 * phase + self.harmonic_phase(body)
+            others, overtones = [self.partials(body)], self.overtones and self.overtones(body)
+            if not self.overtones:
+                second_level = level * self.xp.tanh(self.harmonic(body)) / 2
+                others.insert(0, (2 * pitch_hz, second_level, 2 * phase + self.harmonic_phase(body)))
             drive = self.bounded(self.drive(body), 2)
             noise = self.noise(body)
 
@@ -75,11 +90,13 @@ class Voices(Head):
             air = noise[:, -AIR_BANDS:] * self.xp.exp(self.bounded(self.air(attack) * self.reach, 8))
 
         body_weight, attack_weight = (stage_weight(index, stage, alpha) for index in (1, 2))
+        pitches, levels, phases = zip(*others, strict=True)
         patch = Patches(
-            pitch_hz=self.xp.concatenate([pitch_hz, 2 * pitch_hz, partial_hz], 1),
-            level=self.xp.concatenate([level, harmonic_level * body_weight, partial_level * body_weight], 1),
-            phase=self.xp.concatenate([phase, harmonic_phase, partial_phase], 1),
-            gate=self.gate(sub),
+            pitch_hz=self.xp.concatenate([pitch_hz, *pitches], 1),
+            level=self.xp.concatenate([level, *(each * body_weight for each in levels)], 1),
+            phase=self.xp.concatenate([phase, *phases], 1),
+            harmonics=overtones * body_weight if self.overtones else None,
+            gate=self.gate(sub) * self.ends,
             drive=0.5 * self.xp.exp(drive * body_weight),
             click=click * attack_weight,
             noise=self.xp.concatenate([noise[:, :-AIR_BANDS] * body_weight, air * attack_weight], 1),
@@ -94,7 +111,7 @@ class TextureVoices(Head):
         width = settings.width
         # Body
         self.limiting = Dense(width, 1, HEAD_GAIN)
-        self.mutes = Mutes(width, 2 + settings.partials)  # the tones above the fundamental, and the rumble
+        self.mutes = Mutes(width, 2 + settings.partials)  # the harmonics, each partial, and the rumble
         # Attack and air
         self.top_mutes = Mutes(width, 2)
         self.envelope = FineEnvelope(width, layout)
@@ -112,9 +129,11 @@ class TextureVoices(Head):
             ring = MOST_RING * self._unit(self.ring(attack)) * attack_weight
             grain = self._unit(self.grain(attack)) * attack_weight
         rumble, air = patch.noise[:, :-AIR_BANDS], patch.noise[:, -AIR_BANDS:]
+        tones = mutes[:, -patch.level.shape[1] : -1]
         return replace(
             patch,
-            level=self.xp.concatenate([patch.level[:, :1], patch.level[:, 1:] * mutes[:, :-1]], 1),
+            level=self.xp.concatenate([patch.level[:, :1], patch.level[:, 1:] * tones], 1),
+            harmonics=None if patch.harmonics is None else patch.harmonics * mutes[:, :1, None],
             click=patch.click * click_mute,
             noise=self.xp.concatenate([rumble * mutes[:, -1:], air * air_mute[:, None]], 1),
             texture=Texture(envelope, ring, grain, limiting * patch.drive),

@@ -41,6 +41,7 @@ RANGES = {
     "offset": (0, NOISE_OFFSETS - 1),
     "period": (LEAST_PERIOD, 2**19),
     "depth": (0, 8),
+    "decay_spread": (0, 1),
     "grain": (0, 4),
 }
 """By a field's name, or else by its last word, which is its unit."""
@@ -86,7 +87,10 @@ def _rules(part: object) -> Iterator[tuple[object, str]]:
             yield part.phase.shape == shape, "phase must have the shape of the levels"
             yield not part.envelope_db or part.envelope_db.values.ndim == 1, "envelope_db must have one row"
         case Click(waveform=waveform):
-            yield waveform.ndim == 1 and len(waveform) <= RATE, "waveform must be one row of up to 1 s"
+            yield (
+                waveform.ndim == 1 and len(waveform) <= MAX_SECONDS * RATE,
+                "waveform must be one row of up to 8 s",
+            )
         case Ring():
             yield PERIOD % part.period == 0, f"period must be a power of two, up to {PERIOD}"
         case Noise(bands_hz=bands):

@@ -31,6 +31,8 @@ HIT, HIT_NOISE = 4096, 0.7
 """A hit starts with up to this share of plain noise, from which the partials emerge within 93 ms."""
 METAL_RING = 0.7
 """A band that rings more than this does so from the start."""
+PARTING_SECONDS = 0.4
+"""The time constant with which partials that decay at their own rates part."""
 UNHEARD_DB = -110.0
 """A band that never reaches this level is not worth the work of making it ring."""
 LANES = 4
@@ -52,13 +54,25 @@ class Ring:
     """The place in the field, which decides where the partials lie."""
     period: int = PERIOD
     """A power of two. A shorter one takes every so many bins of the field, so it has the same partials."""
+    decay_spread: float = 0.0
+    """How far the partials' decays differ. Another field joins the first, at this share of the depth."""
 
     def play(self, row: int, band: int, phases: int, frames: int) -> Audio:
         """Noise of unit power, for the depth in `row`. `phases` is a place in the table of phases."""
         (bins, gains), stride = _band(band, self.period), PERIOD // self.period
-        magnitudes = np.exp(np.float32(self.depth[row]) * _field()[self.offset :: stride][bins]) * gains
-        magnitudes *= self.period / math.sqrt(2 * (magnitudes @ magnitudes))
-        return _around(_irfft(magnitudes * _phasors()[phases:][bins], bins, self.period), 0, frames)
+        depth = np.float32(self.depth[row])
+
+        def table(magnitudes: np.ndarray) -> Audio:
+            spectrum = magnitudes * (self.period / math.sqrt(2)) * _phasors()[phases:][bins]
+            return _around(_irfft(spectrum, bins, self.period), 0, frames)
+
+        early = _unit(np.exp(depth * _field()[self.offset :: stride][bins]) * gains)
+        if not self.decay_spread:
+            return table(early)
+        late = _unit(early * np.exp(self.decay_spread * depth * _field()[::-1][self.offset :: stride][bins]))
+        share = 1 - np.exp(np.arange(frames, dtype=np.float32) / (-PARTING_SECONDS * RATE))
+        power = 1 - 2 * (1 - early @ late) * share * (1 - share)
+        return (table(early) * (1 - share) + table(late) * share) / np.sqrt(power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +194,10 @@ def _advances(period: int) -> np.ndarray:
     """[bins, LANES]: each lane is one sample ahead of the one before."""
     turns = np.outer(np.arange(period // LANES // 2) / period, np.arange(LANES))
     return (np.exp(2j * np.pi * turns) / LANES).astype(np.complex64)
+
+
+def _unit(magnitudes: np.ndarray) -> np.ndarray:
+    return magnitudes / math.sqrt(magnitudes @ magnitudes)
 
 
 def _around(table: Audio, offset: int, frames: int) -> Audio:

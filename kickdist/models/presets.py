@@ -38,8 +38,8 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
     for key in chosen:
         if key not in known:
             raise _unknown_setting(key, known)
-    own = system.presets[preset]
-    defaults = [system.first_presets.get(preset, own)[size]] if version == 1 else [SHARED, own[size]]
+    earlier = {1: system.first_presets, 2: system.second_presets}.get(version, {})
+    defaults = [SHARED if version > 1 else {}, earlier.get(preset, system.presets[preset])[size]]
     settings = merge(*defaults, chosen, {"preset": preset, "size": size})
     _change_paths(settings, "out", expanded)
     _change_paths(settings, "data.folder", lambda path: expanded(path).absolute())  # to resume from anywhere

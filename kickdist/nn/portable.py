@@ -110,11 +110,13 @@ class Dense(Layer):
     weight: Array
     bias: Array
 
-    def __init__(self, inputs: int, outputs: int, gain: float = 1.0) -> None:
-        self.shapes, self.gain = {"weight": (inputs, outputs), "bias": (outputs,)}, gain
+    def __init__(self, inputs: int, outputs: int, gain: float = 1.0, pace: float = 1.0) -> None:
+        """`pace` scales the learning rate of the weights."""
+        self.shapes, self.gain, self.pace = {"weight": (inputs, outputs), "bias": (outputs,)}, gain, pace
 
     def forward(self, x: Array) -> Array:
-        return self.xp.product(self, x, self.weight) * (self.gain / math.sqrt(len(self.weight))) + self.bias
+        scale = self.gain * self.pace / math.sqrt(len(self.weight))
+        return self.xp.product(self, x, self.weight) * scale + self.bias
 
 
 class Embedding(Layer):

@@ -41,7 +41,7 @@ class TorchOps:
 def trainable(layer: portable.Layer) -> Any:
     """A module of the layer's own class, with new weights. Its tables follow it to a device, unsaved."""
     if isinstance(layer, portable.Dense):
-        return Dense(*layer.shapes["weight"], gain=layer.gain)  # type: ignore[misc]
+        return Dense(*layer.shapes["weight"], gain=layer.gain, pace=layer.pace)  # type: ignore[misc]
     if isinstance(layer, portable.Embedding):
         return nn.Embedding(*layer.shapes["weight"])  # type: ignore[arg-type]
     module = _blank(type(layer))

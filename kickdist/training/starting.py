@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 KEY = "train.start_from"
 OWN = ("format_version", "seed", "out", "data", "train", "latent")
 """Settings that a run does not take from the model that it starts from."""
-FIXED = ("preset", "seconds", "model", "style", "waveform")
+FIXED = ("preset", "model", "style", "waveform")
 """Settings that shape the networks."""
 SCHEDULE = {"schedule.grow": False, "schedule.cooldown": 0.5}
 MINUTES = 2
@@ -55,11 +55,13 @@ def inherit(synth: Synth, config: Config, corpus: Corpus) -> None:
     commonest = 0 if shares is None else int(shares.argmax())
     alike = [same_drum(name, parent.classes) for name in corpus.classes or [corpus.drum or ""]]
     rows = [parent.classes.index(names[0]) if names else commonest for names in alike]
-    weights, own = synth.inherited(parent.synth.state_dict(), rows), synth.state_dict()
+    weights, own = synth.inherited(synth.weights_from(parent.synth), rows), synth.state_dict()
     fitting = {name: each for name, each in weights.items() if name in own and own[name].shape == each.shape}
     synth.load_state_dict(fitting, strict=False)
     if fresh := own.keys() - fitting.keys() - {"classes.shares"}:
-        log.info("The classes differ from those of %s, so %d tensors start afresh.", parent.name, len(fresh))
+        log.info(
+            "The classes or the length differ from %s's, so %d tensors start afresh.", parent.name, len(fresh)
+        )
 
 
 def _run_in(out: Any) -> dict[str, Any]:

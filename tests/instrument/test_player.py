@@ -77,7 +77,7 @@ def test_the_names_that_move_give_bundled_models():
 
 
 def test_style_refuses_an_outline():
-    with pytest.raises(KickdistError, match="only the preset fast has an outline"):
+    with pytest.raises(KickdistError, match=r"only the preset fast has model\.outline_size"):
         resolve({"preset": "style", "model.outline_size": 4})
 
 

@@ -16,7 +16,8 @@ from kickdist.ddsp import layout
 from kickdist.ddsp.bands import BandPowers
 from kickdist.ddsp.decimated import Analyser
 from kickdist.ddsp.instrument import Instrument, SparseRenderer, noise_table
-from kickdist.ddsp.variants import Variants, upright
+from kickdist.ddsp.tones import upright
+from kickdist.ddsp.variants import Variants
 from kickdist.ddsp.witness import MmdWitness
 from kickdist.instrument.noise import band_gains
 from kickdist.metrics.quality import quality

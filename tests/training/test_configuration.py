@@ -31,7 +31,7 @@ def test_later_layers_win_and_one_length_replaces_the_other():
         ({"schedule.fade_fraction": 2}, "schedule.fade_fraction: .* less than or equal to 1 .got 2"),
         ({"optimiser.critic_lr": float("nan")}, "optimiser.critic_lr"),
         ({"train.steps": 1, "train.minutes": 1}, "either steps or minutes"),
-        ({"format_version": 3, "new": 1}, "Upgrade kickdist"),
+        ({"format_version": 4, "new": 1}, "Upgrade kickdist"),
     ],
 )
 def test_mistakes_are_named(settings, message):

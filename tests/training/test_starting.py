@@ -77,11 +77,10 @@ def test_it_resumes_without_its_parent_and_stores_no_path(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (("--seconds", 3), "seconds = 1.5"),
         (("--set", "model.width=8"), "model.width"),
         (("--preset", "ndm"), "preset"),
     ],
 )
-def test_the_networks_and_the_length_cannot_change(cli, tmp_path, flags, cause):
+def test_the_networks_cannot_change(cli, tmp_path, flags, cause):
     result = cli("train", "--from", "kick-2", *flags, "--out", tmp_path)
     assert (result.status, cause in result.err, "without --from" in result.err) == (2, True, True)

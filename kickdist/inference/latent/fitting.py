@@ -207,13 +207,18 @@ def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Spa
     def changes(move: np.ndarray) -> np.ndarray:
         return (measure(PROBE_STEP * move) - measure(-PROBE_STEP * move)) / spreads
 
-    effects = np.stack([changes(axis) for axis in axes])
+    effects, principal = np.stack([changes(axis) for axis in axes]), len(axes)
     chosen = choose_faders(effects, settings.faders)
     labelled = {each.trait for each in chosen}
     if len(labelled) < len(chosen):  # no single axis changes another trait dependably, but a mix may
         mixes = axis_mixes(effects[..., [trait not in labelled for trait in TRAITS]]) @ axes
         axes, effects = np.concatenate([axes, mixes]), np.stack([*effects, *map(changes, mixes)])
         chosen = choose_faders(effects, settings.faders)
+    if settings.pitch_fader and all(each.trait != "pitch" for each in chosen):
+        pitch = TRAITS.index("pitch")
+        for mix in axis_mixes(effects[:principal, :, [pitch]]) @ axes[:principal]:
+            chosen[-1] = FaderAxis(len(axes), "pitch", 1, float((changes(mix)[:, pitch] > 0).mean()))
+            axes = np.vstack([axes, mix])
     faders = [Fader(f"fader{number}", each.trait, each.agreement) for number, each in enumerate(chosen, 1)]
     moves = [each.sign * axes[each.axis] for each in chosen]
     layers = sample.synth.layers

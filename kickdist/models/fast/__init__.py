@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from kickdist.ddsp.settings import FastConfig
 from kickdist.models.fast.player import FastPlayer
-from kickdist.models.fast.presets import PLAIN_SIZES, PRESETS
+from kickdist.models.fast.presets import OUTLINED_SIZES, PLAIN_SIZES, PRESETS
 from kickdist.system import System
 
 if TYPE_CHECKING:
@@ -30,4 +30,12 @@ def _recipe(config: FastConfig, classes: Sequence[str]) -> "Recipe":
     return __getattr__("FastRecipe")(config, _synth(config, classes))
 
 
-SYSTEM = System(FastConfig, PRESETS, _synth, _recipe, first_presets={"fast": PLAIN_SIZES}, player=FastPlayer)
+SYSTEM = System(
+    FastConfig,
+    PRESETS,
+    _synth,
+    _recipe,
+    first_presets={"fast": PLAIN_SIZES},
+    second_presets={"fast": OUTLINED_SIZES},
+    player=FastPlayer,
+)

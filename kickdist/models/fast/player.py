@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 
 
 class FastPlayer(Player):
-    """Each sound is made alone, so a batch changes no bit of it."""
+    """The network runs once for a batch, which changes no bit of any sound."""
 
-    layers = LAYERS
+    layers, exact_batch = LAYERS, 16
 
     def __init__(
         self,
@@ -37,6 +37,7 @@ class FastPlayer(Player):
         self.config, self.classes, self.weights = config, tuple(classes), weights
         self.stage, self.alpha, self.layout = stage, alpha, config.layout
         self.length, self.trimmed = self.layout.length, self.layout.texture
+        self.keeps_length = self.layout.harmonics > 0
         self.controls = (*class_controls(classes), *noise_controls(NOISY_LAYERS))
         self.generator, rest = Generator(config.model, len(classes), self.layout), dict(weights)
         self.generator.load(rest, "generator.")
@@ -54,14 +55,14 @@ class FastPlayer(Player):
         return self.synthesise(self.styles(seeds, controls), seeds, controls)
 
     def styles(self, seeds: Sequence[int], controls: Sequence[ControlValues]) -> np.ndarray:
-        normals, labels = self._draws(seeds, controls)
-        rows = zip(normals[:, None], labels[:, None], strict=True)
-        return np.concatenate([self.generator.styles(*row, self.stage) for row in rows])
+        return self.generator.styles(*self._draws(seeds, controls), self.stage)
 
     def synthesise(
         self, styles: np.ndarray, seeds: Sequence[int], controls: Sequence[ControlValues]
     ) -> Audio:
-        return np.stack([play(self.patch(*each)) for each in zip(styles, seeds, controls, strict=True)])
+        patches = self.generator.voices(styles.swapaxes(0, 1), self.stage, self.alpha)
+        rows = enumerate(zip(seeds, controls, strict=True))
+        return np.stack([play(patches.patch(row, self.layout, *each)) for row, each in rows])
 
     def patch(self, style: np.ndarray, seed: int, values: ControlValues) -> Patch:
         patches = self.generator.voices(style[:, None], self.stage, self.alpha)

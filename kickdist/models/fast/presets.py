@@ -65,9 +65,20 @@ _OUTLINED: dict[str, Any] = {
     "variants.tilt_db": 0.0,
     "variants.balance": 0.5,
 }
-SIZES = {
+OUTLINED_SIZES = {
     "tiny": _TINY | _OUTLINED | {"model.outline_size": 4},
     "small": _SMALL | _OUTLINED | {"model.depth": 2, "model.partials": 2, "train.evaluations": 5},
     "full": _FULL | _OUTLINED,
 }
+"""With a texture and an outline: `fast` in settings of format 2."""
+
+_HARMONIC: dict[str, Any] = {
+    "model.harmonics": 64,
+    "model.outline_blur": 0.3,
+    "objective.harmonic_weight": 30.0,
+    "variants.pitch_semitones": 1.0,
+    "latent.pitch_fader": True,
+}
+SIZES = {size: settings | _HARMONIC for size, settings in OUTLINED_SIZES.items()}
+SIZES["tiny"] = OUTLINED_SIZES["tiny"]  # finding harmonics would take longer than the rest of the run
 PRESETS = {"fast": SIZES}

@@ -41,12 +41,22 @@ class OutlinePrior(Layer):
         """Only training knows the number of features, and only training uses them. It needs tensors."""
         self.projection = self.projection.new_zeros(features, self.size)
 
-    def fit(self, features: Array, scale: Array) -> None:
-        """To [classes, kernels, features] tensors. Axes and origins that the generator knows are kept."""
-        if not self.projection.any():
+    def fit(self, features: Array, scale: Array, anew: bool = False) -> None:
+        """To [classes, kernels, features] tensors. Axes and origins that the generator knows are kept.
+
+        With `anew` they are replaced, so that even the sounds of a narrow pack lie apart. The new axes are
+        then turned as near as they go to the known ones.
+        """
+        if anew or not self.projection.any():
             means = features.mean(1)
-            offsets = ((features - means[:, None]) * scale).flatten(0, 1).cpu().numpy()
-            self.projection.copy_(scale[:, None] * scale.new_tensor(principal_projection(offsets, self.size)))
+            offsets = (features - means[:, None]).flatten(0, 1)
+            axes = scale[:, None] * scale.new_tensor(
+                principal_projection((offsets * scale).cpu().numpy(), self.size)
+            )
+            if self.projection.any():
+                left, _, right = np.linalg.svd(((offsets @ axes).T @ offsets @ self.projection).cpu().numpy())
+                axes = axes @ scale.new_tensor(left @ right)
+            self.projection.copy_(axes)
             self.origins.copy_(means @ self.projection)
         self.points.copy_(features @ self.projection - self.origins[:, None])
 

@@ -64,5 +64,7 @@ class FastSynth(InstrumentSynth):
             weights["generator.latent.bias"] = weights["generator.latent.bias"] + embedding[rows[0]]
         if self.prior:  # its kernels are fitted to the new sounds
             weights["generator.prior.origins"] = weights["generator.prior.origins"][rows]
+            if weights["generator.prior.projection"].shape != self.prior.projection.shape:
+                weights["generator.prior.projection"] = torch.zeros_like(self.prior.projection)
             weights["generator.prior.points"] = torch.zeros_like(self.prior.points)
         return weights

@@ -45,9 +45,10 @@ class StyleConfig(FastConfig):
 
     @field_validator("model")
     @classmethod
-    def _has_no_outline(cls, model: FastSettings) -> FastSettings:
-        if model.outline_size:
-            raise ValueError("only the preset fast has an outline, so leave model.outline_size at 0")
+    def _is_plain(cls, model: FastSettings) -> FastSettings:
+        for name in ("outline_size", "harmonics"):
+            if getattr(model, name):
+                raise ValueError(f"only the preset fast has model.{name}, so leave it at 0")
         return model
 
 
