@@ -21,12 +21,17 @@ HARD_SHARE = 0.08
 """Of the kicks with a pitch, those that also come driven, at another pitch and length."""
 
 
+def bass_share(sound: Audio, below_hz: float) -> float:
+    size = min(max(2 ** len(sound).bit_length(), 2**15), SECONDS * RATE)
+    power = np.abs(np.fft.rfft(sound, size)) ** 2
+    return float(power[np.fft.rfftfreq(size, 1 / RATE) < below_hz].sum() / power.sum())
+
+
 def duds(sound: Audio) -> dict[str, bool]:
     """The faults of a sound that starts at its hit and has a peak of 1."""
-    power, hz = np.abs(np.fft.rfft(sound, SECONDS * RATE)) ** 2, np.fft.rfftfreq(SECONDS * RATE, 1 / RATE)
     return {
-        "rumbles": power[hz < 30].sum() > power.sum() / 4,
-        "clicks": abs(sound[0]) > 0.3 and power[hz < 150].sum() > power.sum() / 2,
+        "rumbles": bass_share(sound, 30) > 0.25,
+        "clicks": abs(sound[0]) > 0.3 and bass_share(sound, 150) > 0.5,
         "is cut": np.abs(sound[SECONDS * RATE - 2048 :][:256]).max(initial=0) > 0.1,
     }
 

@@ -3,7 +3,7 @@
 python benchmarks/ceiling.py drums kick-2 kick
 
 The fitted sounds are near their sources, which flatters them on the detector. The training sounds, transposed
-a little, show by how much.
+a little, show by how much. It takes a model without harmonics.
 """
 
 import tempfile
@@ -21,7 +21,7 @@ from kickdist.data.corpus import load_corpus
 from kickdist.data.variants import vary
 from kickdist.ddsp.decimated import Analyser
 from kickdist.ddsp.instrument import NOISE_OFFSETS
-from kickdist.ddsp.variants import upright
+from kickdist.ddsp.tones import upright
 from kickdist.instrument.finishing import finish
 from kickdist.training.fit import build_recipe
 

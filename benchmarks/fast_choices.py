@@ -23,7 +23,9 @@ CHOICES: dict[str, dict[str, Any]] = {
     "no-guide": {"objective.guide_weight": 0},
     "no-outline-loss": {"objective.outline_weight": 0},
     "no-quality-loss": {"objective.quality_weight": 0},
-    "no-texture": {"model.texture": False},
+    "no-harmonics": {"format_version": 2},
+    "no-texture": {"model.texture": False, "model.harmonics": 0},
+    "wide": {"model.width": 512},
     "plain": {"format_version": 1},
 }
 COLUMNS = ("name", "auc", "kad", "precision", "coverage", "q_mean", "tail_noise_db", "steady_tones")

@@ -23,6 +23,8 @@ FIXED = ("preset", "model", "style", "waveform")
 """Settings that shape the networks."""
 SCHEDULE = {"schedule.grow": False, "schedule.cooldown": 0.5}
 MINUTES = 2
+VARIANTS = 1024
+"""Enough for so short a run. With harmonics, making more would take about as long as the training."""
 
 
 def resolve(*layers: Mapping[str, Any]) -> Config:
@@ -39,6 +41,8 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
         name = path.stem if path in bundled_models().values() else name
     settings = flatten(parent.model_dump(mode="json", exclude=set(OWN), exclude_none=True))
     length = {} if parent.size == "tiny" else {"train.minutes": MINUTES}
+    if settings.get("model.harmonics"):
+        settings["variants.count"] = min(settings["variants.count"], VARIANTS)
     fixed = flatten(parent.model_dump(mode="json", include=set(FIXED)))
     if changed := next((key for key in chosen if key in fixed and chosen[key] != fixed[key]), None):
         raise KickdistError(
