@@ -41,6 +41,8 @@ TIMBRE_SHARE = 0.5
 SOUNDS_PER_PROBE = 16
 """Faders are tried on one sound in so many."""
 PROBE_STEP = 1.0
+PROBE_SAMPLES = 2**16
+"""A fader's effect shows in the first 1.5 s, and measuring a long silence after that takes time."""
 AXES_PER_FADER = 2
 """Some principal axes do one thing to one sound and the opposite to the next, so more are tried than kept."""
 LEAST_TRAIT_SPREAD = 0.01
@@ -200,7 +202,7 @@ def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Spa
     probes = sample.styles[: max(len(sample.styles) // SOUNDS_PER_PROBE, 2)]
 
     def measure(move: np.ndarray) -> np.ndarray:
-        return np.concatenate([traits(each) for each in sample.sounds(probes + move)])
+        return np.concatenate([traits(each[:, :PROBE_SAMPLES]) for each in sample.sounds(probes + move)])
 
     spreads = measure(0 * axes[0]).std(0) + LEAST_TRAIT_SPREAD
 
