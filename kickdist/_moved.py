@@ -115,6 +115,10 @@ NAMES = {
     ("kickdist.recipe", "kickdist.system"): "System",
     ("kickdist.synth", "kickdist.controls"): "CLASS",
     ("kickdist.ddsp.layout", "kickdist.instrument.noise"): "NOISE_CENTRES_HZ band_gains",
+    (
+        "kickdist.instrument.finishing",
+        "kickdist.instrument.tuning",
+    ): "TOLERANCE_CENTS CLOSE_ENOUGH_CENTS ATTEMPTS tune",
     ("kickdist.latent.labelling", "kickdist.inference.latent.fitting"): (
         "PLAINNESS TAKEN_TRAIT DEPENDABILITY Choice=FaderAxis choose=choose_faders"
     ),

@@ -26,7 +26,7 @@ from kickdist.inference.engine import Engine
 from kickdist.inference.request import RATE_RANGE, Request, check_integer
 from kickdist.inference.selection import Sound
 from kickdist.inference.sources import point_of
-from kickdist.instrument.finishing import ATTEMPTS, CLOSE_ENOUGH_CENTS
+from kickdist.instrument.tuning import ATTEMPTS, CLOSE_ENOUGH_CENTS
 from kickdist.metrics.notes import note_hz
 from kickdist.metrics.pitch import cents, settled_pitch
 from kickdist.metrics.timbre import FEATURES

@@ -1,14 +1,13 @@
-"""Finishing and tuning a model's raw output. Nothing is gated or denoised: faults stay audible."""
+"""Finishing a model's raw output. Nothing is gated or denoised: faults stay audible."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from kickdist.audio import RATE, Audio
-from kickdist.audio.resampling import resample, shift_pitch
+from kickdist.audio.resampling import resample
 from kickdist.audio.shaping import fade_out, fit_length, without_padding
 from kickdist.errors import KickdistError
-from kickdist.metrics.pitch import cents, settled_pitch
 
 PEAK = 10 ** (-1 / 20)
 """-1 dBFS, which leaves room for peaks between samples."""
@@ -29,12 +28,6 @@ _RUNNING_SUM = np.triu(np.ones((RUN, RUN), np.float32))
 
 END_LEVEL = 10 ** (-66 / 20)
 END_FADE_SECONDS = 0.01
-
-TOLERANCE_CENTS = 10.0
-"""The most that a tuned sound may measure off its note: a tenth of a semitone."""
-CLOSE_ENOUGH_CENTS = 2.0
-ATTEMPTS = 6
-"""Slowing a sound down cuts its tail off, which moves its settled pitch, so one shift may not do."""
 
 
 def finish(audio: Audio, rate: int = RATE) -> Audio:
@@ -66,24 +59,6 @@ def trim(audio: Audio, rate: int = RATE) -> Audio:
     end = (np.abs(audio) > END_LEVEL).tobytes().rfind(True) + 1 or len(audio)
     fade = round(END_FADE_SECONDS * rate)
     return audio if end + fade >= len(audio) else fade_out(audio[: end + fade], fade)
-
-
-def tune(audio: Audio, target_hz: float) -> Audio | None:
-    """`audio` played faster or slower, at the same length, to settle at `target_hz`. None without a pitch."""
-    semitones = 0.0
-    shifted = audio
-    attempts: list[tuple[float, Audio]] = []
-    for _ in range(ATTEMPTS):
-        if (pitch := settled_pitch(shifted)) is None:
-            break
-        error = cents(pitch, target_hz)
-        if abs(error) <= CLOSE_ENOUGH_CENTS:
-            return shifted
-        if abs(error) <= TOLERANCE_CENTS:
-            attempts.append((abs(error), shifted))
-        semitones -= error / 100
-        shifted = fit_length(shift_pitch(audio, semitones), len(audio))
-    return min(attempts, key=lambda attempt: attempt[0])[1] if attempts else None
 
 
 def _moving_sum(values: np.ndarray, size: int) -> np.ndarray:

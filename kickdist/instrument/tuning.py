@@ -3,8 +3,13 @@
 from kickdist.audio import Audio
 from kickdist.audio.resampling import shift_pitch
 from kickdist.audio.shaping import fit_length
-from kickdist.instrument.finishing import ATTEMPTS, CLOSE_ENOUGH_CENTS, TOLERANCE_CENTS
 from kickdist.metrics.pitch import cents, settled_pitch
+
+TOLERANCE_CENTS = 10.0
+"""The most that a tuned sound may measure off its note: a tenth of a semitone."""
+CLOSE_ENOUGH_CENTS = 2.0
+ATTEMPTS = 6
+"""Slowing a sound down cuts its tail off, which moves its settled pitch, so one shift may not do."""
 
 
 def tuning(audio: Audio, target_hz: float) -> tuple[float, Audio] | None:
@@ -21,3 +26,8 @@ def tuning(audio: Audio, target_hz: float) -> tuple[float, Audio] | None:
         semitones -= error / 100
         shifted = fit_length(shift_pitch(audio, semitones), len(audio))
     return attempts[min(attempts)] if attempts else None
+
+
+def tune(audio: Audio, target_hz: float) -> Audio | None:
+    """The result of `tuning` alone."""
+    return found[1] if (found := tuning(audio, target_hz)) else None

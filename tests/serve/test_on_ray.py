@@ -52,6 +52,12 @@ def shared_passes(client):
     return metric(client, "kickdist_pass_size_count") - metric(client, "kickdist_pass_size_bucket", le="1.0")
 
 
+def test_an_edit_gives_the_sound_that_python_does(client):
+    edits = {"note": "F1", "length": "231ms", "drive": 12}
+    served = samples(client.post("/v1/generate", json={"model": "kick", "seed": 3} | edits).content)
+    np.testing.assert_allclose(served, kickdist.load("kick").generate(1, 3, **edits)[0], atol=1e-3)
+
+
 @pytest.mark.parametrize("name", ["kick", "run"])
 def test_a_seed_sounds_as_on_the_command_line_alone_or_in_any_batch(server, client, cli, tmp_path, name):
     cli("generate", server.run if name == "run" else name, "--seed", 100, "-n", 16, "--out", tmp_path)
