@@ -11,6 +11,7 @@ from kickdist.inference.latent.point import Latent
 from kickdist.inference.model import Model
 from kickdist.inference.request import Request
 from kickdist.metrics.scoring import Score
+from serve.catalogue import Outline
 
 T = TypeVar("T")
 
@@ -18,7 +19,7 @@ UNIT_SECONDS = 2
 """Towards the limits on a request and on a forward pass, a sound counts once for each 2 s that it begins."""
 
 
-def allowance(model: Model, limit: int, request: Request | None = None) -> int:
+def allowance(model: Model | Outline, limit: int, request: Request | None = None) -> int:
     """How many of the model's sounds a limit holds. A `request` may add length, stereo or stems."""
     seconds, tracks = (
         (max(request.seconds(0), model.seconds), request.tracks) if request else (model.seconds, 1)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from kickdist.cluster.head import exit_on_term, head, ray_environment, scratch_folder
 from kickdist.hosting import is_loopback, listen, url_of
+from kickdist.inference import FIRST_MODEL, NEWEST_KICK
 from serve.options import Options
 
 if TYPE_CHECKING:
@@ -65,6 +66,8 @@ def run(options: Options, host: str, port: int) -> None:
             )
             names = ", ".join(model.name for model in catalogue)
             log.info("Serving %s at %s (the API is at /docs). Stop with Ctrl-C.", names, url)
+            if not options.models:
+                log.info("A request that names no model gets %s. The newest is %s.", FIRST_MODEL, NEWEST_KICK)
             uvicorn.Server(config).run([listener])
 
 

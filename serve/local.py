@@ -18,6 +18,8 @@ log = logging.getLogger("kickdist.serve")
 
 USUAL_PORT = 8000
 QUEUE = 64
+HELD_MODELS = 3
+"""Of the bundled ones in memory: those of the pads and of the loop, and one more."""
 
 
 def studio(
@@ -51,7 +53,8 @@ def studio(
         with importing(), ThreadPoolExecutor(1) as loader:
             from serve.catalogue import Catalogue
 
-            loading = loader.submit(Catalogue, models or ())  # on another core, while the rest is imported
+            # On another core, while the rest is imported.
+            loading = loader.submit(Catalogue, models or (), HELD_MODELS)
             if not models:  # the first sound builds the instrument's tables
                 loader.submit(lambda: (loaded := loading.result()).get(loaded.featured).generate(1))
 

@@ -20,7 +20,7 @@ from kickdist.audio.sampler import playable, within
 from kickdist.audio.shaping import fit_length, normalise, one_shot
 from kickdist.data.hits import ending_at_zero, read_hit, require_one_hit, with_release
 from kickdist.errors import KickdistError
-from kickdist.inference import NEWEST_KICK, NEWEST_KIT
+from kickdist.inference import SECOND_KICK, SECOND_KIT
 from kickdist.inference.editing import analysed, with_edits
 from kickdist.inference.engine import Engine
 from kickdist.inference.request import RATE_RANGE, Request, check_integer
@@ -61,10 +61,10 @@ def as_recording(source: object, rate: int = RATE) -> Recording:
 
 
 def bundled_for(recording: Recording) -> str:
-    """The bundled model that knows this drum best."""
+    """Of the two models that reshape by default, the one that knows this drum better."""
     power = np.abs(scipy.fft.rfft(mono := mix(recording.channels))) ** 2
     bass = power[scipy.fft.rfftfreq(len(mono), 1 / recording.rate) < BASS_HZ].sum()
-    return NEWEST_KICK if bass > power.sum() / 2 else NEWEST_KIT
+    return SECOND_KICK if bass > power.sum() / 2 else SECOND_KIT
 
 
 class Reshaper:

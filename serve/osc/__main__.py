@@ -11,12 +11,12 @@ from typer import Argument, Option
 from kickdist.cli.console import new_app, run
 from kickdist.errors import KickdistError
 from kickdist.files import cache_folder, refuse_to_overwrite, write_file
-from kickdist.inference import NEWEST_KICK
+from kickdist.inference import FIRST_MODEL, NEWEST_KICK
 
 log = logging.getLogger("kickdist.osc")
 
 PORT = 9000
-USUAL_MODEL = "kick"
+USUAL_MODEL = FIRST_MODEL
 
 PATCH = Path(__file__).parent / "max" / "kickdist.maxpat"
 SUFFIX = ".amxd"

@@ -84,7 +84,8 @@ export class Loop {
   /** Offer the kits and the humanising that the server's models allow. */
   offer(catalogue) {
     this.#humaniser.catalogue = catalogue;
-    this.#kits = catalogue.models.filter((model) => classesOf(model).length > 1);
+    const isNewest = ({ name }) => name === catalogue.aliases["kit-latest"];
+    this.#kits = catalogue.models.filter((model) => classesOf(model).length > 1).sort((a, b) => isNewest(b) - isNewest(a));
     const option = ({ name }) => new Option(this.#kits.length > 1 ? `Kit: ${name}` : "A whole kit", name);
     byId("kit").replaceChildren(new Option(SOLO.name, ""), ...this.#kits.map(option));
     byId("kit-field").hidden = !this.#kits.length;

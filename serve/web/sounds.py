@@ -6,8 +6,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from kickdist.export.writing import file_name
-from kickdist.inference.model import HUMAN_AMOUNT, Model
+from kickdist.inference.model import HUMAN_AMOUNT
 from serve.backend import allowance, blaming
+from serve.catalogue import Outline
 from serve.web.bodies import UPLOAD_BODY, first_request, order_body, read_order, read_upload
 from serve.web.delivery import DELIVERED, deliver
 from serve.web.schemas import (
@@ -66,19 +67,18 @@ async def score(
     return Score.model_validate({"file": upload.name, **rated.figures()})
 
 
-def _facts(model: Model) -> ModelFacts:
-    step = model.facts.get("step")
-    own = {control.name for control in model.player.controls}
+def _facts(model: Outline) -> ModelFacts:
     return ModelFacts(
         name=model.name,
-        preset=model.config.preset,
+        preset=model.preset,
         drum=model.drum,
         checksum=model.checksum,
-        step=int(step) if isinstance(step, int | float) else None,
+        step=model.step,
         seconds=model.seconds,
         max_count=allowance(model, MAX_COUNT),
         controls=[
-            ControlFacts(**asdict(control), in_code=control.name not in own) for control in model.controls
+            ControlFacts(**asdict(control), in_code=control.name not in model.own_controls)
+            for control in model.controls
         ],
         layers=list(model.layers),
     )

@@ -7,9 +7,8 @@ from typing import Any
 from fastapi import FastAPI
 
 from kickdist.controls import Control
-from kickdist.inference.model import Model
 from serve.backend import allowance
-from serve.catalogue import Catalogue
+from serve.catalogue import Catalogue, Outline
 from serve.web.access import KEYED_PATHS
 
 NEED_LATENT_CONTROLS = ("/v1/vary", "/v1/reshape", "/v1/morph", "/v1/invert")
@@ -44,7 +43,7 @@ def _name_models(document: dict[str, Any], catalogue: Catalogue) -> None:
                 _narrow(body["schema"]["properties"], models)
 
 
-def _narrow(fields: dict[str, Any], models: Sequence[Model]) -> None:
+def _narrow(fields: dict[str, Any], models: Sequence[Outline]) -> None:
     fields["model"]["anyOf"][0]["enum"] = [model.name for model in models]
     if "count" in fields:
         fields["count"]["maximum"] = max(allowance(model, fields["count"]["maximum"]) for model in models)

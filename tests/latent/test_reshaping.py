@@ -14,7 +14,6 @@ from kickdist.audio.reading import to_sound
 from kickdist.audio.sampler import SustainLoop
 from kickdist.audio.shaping import one_shot
 from kickdist.audio.writing import write_wav
-from kickdist.inference import NEWEST_KICK, NEWEST_KIT
 from kickdist.inference.reshaping import Reshaper, as_recording, bundled_for
 from kickdist.metrics.notes import note_hz
 from kickdist.metrics.pitch import cents, settled_pitch
@@ -31,7 +30,7 @@ STEREO = np.pad(np.outer(LONG, [1, 0.5]), ((4800, 0), (0, 0)))
 
 @pytest.fixture(scope="module")
 def model():
-    return kickdist.load(NEWEST_KICK)
+    return kickdist.load("kick-2")
 
 
 @pytest.fixture(scope="module")
@@ -103,8 +102,8 @@ def test_depth_at_its_centre_leaves_a_variation_as_it_is(reshaped):
 
 def test_any_drum_finds_its_model_and_python_gives_an_array():
     hat = np.diff(NOISE[:9000]) * np.exp(-np.arange(8999) / 2000) / 8
-    assert [bundled_for(as_recording(each)) for each in (glide(), hat)] == [NEWEST_KICK, NEWEST_KIT]
-    sounds = kickdist.load(NEWEST_KIT).reshape(hat, n=2)
+    assert [bundled_for(as_recording(each)) for each in (glide(), hat)] == ["kick-2", "kit-2"]
+    sounds = kickdist.load("kit-2").reshape(hat, n=2)
     assert sounds.shape == (2, len(hat))
     assert min(np.corrcoef(sounds, hat)[2]) > 0.5
     with pytest.raises(kickdist.KickdistError, match=r"\[frames, channels\]"):
@@ -124,7 +123,7 @@ def test_vary_warns_of_a_source_that_it_cuts_and_of_a_loop(cli, tmp_path):
     assert "short.wav" not in said["short"]
 
 
-@pytest.mark.parametrize("name", ["kick", NEWEST_KICK])
+@pytest.mark.parametrize("name", ["kick", "kick-2"])
 def test_vary_reproduces_a_tuned_file(cli, tmp_path, name):
     cli("generate", name, "-n", 1, "--seed", 4, "--note", "A1", "--best-of", 3, "--out", tmp_path / "a")
     (source,) = (tmp_path / "a").iterdir()

@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+import weakref
 from functools import partial
 
 import pytest
@@ -13,9 +14,10 @@ from pydantic import BaseModel
 from served import save
 
 from kickdist.errors import KickdistError
+from kickdist.inference import NEWEST_KICK, NEWEST_KIT
 from kickdist.inference.loading import bundled_models
 from serve import __main__ as command
-from serve.catalogue import Catalogue
+from serve.catalogue import Catalogue, Outline
 from serve.deployment import replicas
 from serve.options import Options
 
@@ -104,6 +106,16 @@ def test_replicas_that_cannot_fit_are_refused_and_not_waited_for():
 def test_with_no_model_named_all_bundled_ones_are_served():
     names = [model.name for model in Catalogue(Options().models)]
     assert (names[0], set(names)) == ("kick", set(bundled_models()))
+
+
+def test_a_bundled_model_is_in_memory_only_while_it_is_among_the_last_played():
+    catalogue = Catalogue([], held=1)
+    first = weakref.ref(catalogue.get())
+    assert (catalogue.featured, first().name) == (NEWEST_KICK, "kick")
+    assert Outline.of(first()) in list(catalogue)
+    assert catalogue.get("kick") is first()
+    assert catalogue.get("kit-latest").name == NEWEST_KIT
+    assert first() is None
 
 
 def test_a_model_outlives_its_file_and_each_fault_is_told_once(tmp_path, caplog):

@@ -37,7 +37,7 @@ def test_a_run_takes_on_its_folders_character_at_once(tmp_path):
     assert abs(new - 81) < abs(old - 81) / 2
 
 
-@pytest.mark.parametrize("parent", ["kit", NEWEST_KIT])
+@pytest.mark.parametrize("parent", sorted({"kit", "kit-2", NEWEST_KIT}))
 @pytest.mark.parametrize("names", [["SD", "Zaps"], ["Toms"]])
 def test_each_class_starts_as_the_same_drum_or_the_commonest(tmp_path, parent, names):
     for index, name in enumerate(names):
