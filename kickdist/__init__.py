@@ -12,6 +12,7 @@ from kickdist.errors import KickdistError
 
 if TYPE_CHECKING:
     from kickdist.audio.reading import read
+    from kickdist.export.samplers import write_kit
     from kickdist.inference.loading import load
     from kickdist.instrument.analysis import analyse
     from kickdist.instrument.patch import Patch
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from kickdist.training.fit import fit
 
 __version__ = "0.2.0"
-__all__ = ["KickdistError", "Patch", "analyse", "fit", "load", "quality", "read"]
+__all__ = ["KickdistError", "Patch", "analyse", "fit", "load", "quality", "read", "write_kit"]
 
 sys.meta_path.insert(0, MovedModules())
 
@@ -31,6 +32,7 @@ _HOMES = {
     "load": "kickdist.inference.loading",
     "quality": "kickdist.metrics.quality",
     "read": "kickdist.audio.reading",
+    "write_kit": "kickdist.export.samplers",
 }
 
 

@@ -101,6 +101,9 @@ NAMES = {
         "kickdist.inference.latent.controls",
         "kickdist.inference.latent.inversion",
     ): "REFINEMENT_RATE RESTRAINT",
+    ("kickdist.export.kit", "kickdist.export.casting"): (
+        "FIRST_KEY MOST_PADS PADS SEED_STRIDE TUNING_TRIES UNKNOWN_PADS requests"
+    ),
     ("kickdist.inference.latent.encoder", "kickdist.inference.latent.fitting"): (
         "BATCH=ENCODER_BATCH EPOCHS LEARNING_RATE JITTER LEAST_SPREAD_DB train_encoder"
     ),

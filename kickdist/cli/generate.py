@@ -1,6 +1,8 @@
 """The commands that play a model: `kickdist generate`, `vary`, `reshape`, `morph`, `kit` and `controls`."""
 
 import logging
+import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -12,7 +14,7 @@ from typer import Argument, Option
 from kickdist.cli.console import importing, progress
 from kickdist.cli.edit import Out, Overwrite, with_edit_flags
 from kickdist.errors import KickdistError
-from kickdist.inference import NEWEST_KICK, NEWEST_KIT
+from kickdist.inference import FIRST_MODEL, NEWEST_KICK, NEWEST_KIT, SECOND_KICK, SECOND_KIT
 from kickdist.metrics.notes import announce_note
 
 log = logging.getLogger(__name__)
@@ -20,9 +22,6 @@ log = logging.getLogger(__name__)
 
 STEM = 22
 """Characters of each file's name, so that both fit in those of the morph."""
-
-FIRST_MODEL = "kick"
-"""The default of the commands that release 0.1 had, which scripts rely on."""
 
 MODEL_HELP = "A bundled name, a model file, or a run or search folder."
 
@@ -33,6 +32,12 @@ ModelName = Annotated[
 Seed = Annotated[int | None, Option(help="The first sound's seed. Random if not given.")]
 Note = Annotated[str | None, Option(metavar="F1", help="Tune each sound to this note, or to one like 55Hz.")]
 BestOf = Annotated[int, Option(metavar="K", help="Keep the best of K candidates for each sound.")]
+ByRole = Annotated[
+    bool,
+    Option(
+        "--by-role", help="With a model from before 0.3, choose each drum for its role, as newer ones do."
+    ),
+]
 Controls = Annotated[
     list[str] | None,
     Option(metavar="NAME=VALUE", help="Set a control; `kickdist controls` lists them. Repeatable."),
@@ -61,6 +66,7 @@ def generate(
     overwrite: Overwrite = False,
     names: Names = None,
     model_flag: OtherModel = None,
+    by_role: ByRole = False,
     **edits: Any,
 ) -> None:
     """Write new sounds as WAV files, ready for a sampler."""
@@ -72,7 +78,9 @@ def generate(
     controls = _assignments(control)
     seed = random_seed() if seed is None else seed
     loaded = load(_one_model(model, model_flag, FIRST_MODEL))
-    first = loaded.request(seed, note=note, best_of=best_of, controls=controls, rate=rate, **edits)
+    first = loaded.request(
+        seed, note=note, best_of=best_of, controls=controls, rate=rate, by_role=by_role, **edits
+    )
     paths = export(loaded, first, n, out, bits, overwrite, names=names)
     _name_newest(model or model_flag)
     announce_note(note)
@@ -97,6 +105,7 @@ def vary(
     bits: Bits = 24,
     overwrite: Overwrite = False,
     names: Names = None,
+    by_role: ByRole = False,
     **edits: Any,
 ) -> None:
     """Write more sounds like one of yours, as the model makes them."""
@@ -109,7 +118,15 @@ def vary(
     loaded = load(_one_model(model, None, FIRST_MODEL))
     source = loaded.invert(file, refine)
     first = loaded.request(
-        seed, note=note, best_of=best_of, controls=controls, rate=rate, source=source, amount=amount, **edits
+        seed,
+        note=note,
+        best_of=best_of,
+        controls=controls,
+        rate=rate,
+        source=source,
+        amount=amount,
+        by_role=by_role,
+        **edits,
     )
     paths = export(loaded, first, n, out, bits, overwrite, f"like-{file.stem}", names)
     _name_newest(model)
@@ -123,7 +140,7 @@ def reshape(
     out: Out,
     model: Annotated[
         str | None,
-        Option("--model", metavar="MODEL", help=MODEL_HELP, show_default=f"{NEWEST_KICK} or {NEWEST_KIT}"),
+        Option("--model", metavar="MODEL", help=MODEL_HELP, show_default=f"{SECOND_KICK} or {SECOND_KIT}"),
     ] = None,
     n: Annotated[
         int | None, Option("-n", help="How many sounds.", show_default="8, or 1 at amount 0")
@@ -157,6 +174,7 @@ def reshape(
     reshaper = Reshaper(loaded, recording, refine)
     first, make = replace(first, source=reshaper.point), partial(map, reshaper.sound)
     paths = export(loaded, first, n, out, bits, overwrite, f"reshaped-{file.stem}", names, make)
+    _name_newest(model, loaded.name)
     announce_note(note)
     log.info("Wrote %s to %s, through %s with --seed %d.", _write_all(paths, n), out, loaded.name, seed)
 
@@ -164,7 +182,7 @@ def reshape(
 @with_edit_flags
 def kit(
     out: Out,
-    model: Annotated[str | None, Argument(help=MODEL_HELP, show_default=NEWEST_KIT)] = None,
+    model: Annotated[str | None, Argument(help=MODEL_HELP, show_default=SECOND_KIT)] = None,
     name: Annotated[
         str | None, Option(help="The kit's name.", show_default="the model's and the seed")
     ] = None,
@@ -180,25 +198,50 @@ def kit(
     overwrite: Overwrite = False,
     names: Names = None,
     model_flag: OtherModel = None,
+    by_role: ByRole = False,
+    roll: Annotated[
+        list[str] | None,
+        Option(metavar="PAD[=N]", help="Give the pad with this key or name its Nth other sound. Repeatable."),
+    ] = None,
     **edits: Any,
 ) -> None:
     """Write a playable kit on General MIDI keys, as SFZ and for Hydrogen."""
-    from kickdist.export.kit import Recorder, requests
-    from kickdist.export.samplers import kit_files
-    from kickdist.export.writing import check_target, write_files
+    from kickdist.export.samplers import write_kit
     from kickdist.inference.loading import load
     from kickdist.inference.request import random_seed
 
-    check_target(out, bits)
-    recorder, seed = Recorder(layers, round_robins, bits, rate), random_seed() if seed is None else seed
-    loaded = load(_one_model(model, model_flag, NEWEST_KIT))
-    first = loaded.request(seed, note=note, best_of=best_of, controls=_assignments(control), **edits)
-    pads = [recorder.pad(loaded, request) for request in requests(loaded, first, bass)]
-    files = kit_files(name or f"{loaded.name}-{seed}", pads, bass, names)
-    write_files(out, files, overwrite)
-    instruments = ", ".join(path for path in files if "/" not in path)
+    if roll and seed is None:
+        raise KickdistError("--roll needs the --seed of the kit whose other pads are to stay.")
+    seed = random_seed() if seed is None else seed
+    loaded = load(_one_model(model, model_flag, SECOND_KIT))
+    sounds = {
+        "note": note,
+        "best_of": best_of,
+        "by_role": by_role,
+        "controls": _assignments(control),
+        **edits,
+    }
+    hits: dict[str, Any] = {
+        "layers": layers,
+        "round_robins": round_robins,
+        "rate": rate,
+        "bits": bits,
+        "bass": bass,
+    }
+    paths = write_kit(
+        loaded,
+        out,
+        seed,
+        rolls=_rolls(roll or ()),
+        name=name,
+        names=names,
+        overwrite=overwrite,
+        **hits,
+        **sounds,
+    )
+    _name_newest(model or model_flag, SECOND_KIT)
     announce_note(note)
-    log.info("Wrote %d pads to %s with --seed %d: %s.", len(pads), out, seed, instruments)
+    log.info("Wrote a kit to %s with --seed %d: %s.", out, seed, ", ".join(path.name for path in paths))
 
 
 @with_edit_flags
@@ -241,7 +284,7 @@ def morph(
     log.info("Wrote %s to %s.", _write_all(paths, n), out)
 
 
-def controls(model: Annotated[str, Argument(help=MODEL_HELP)] = "kick") -> None:
+def controls(model: Annotated[str, Argument(help=MODEL_HELP)] = FIRST_MODEL) -> None:
     """List what --control can set for a model, and the layers that morph can move."""
     from kickdist.inference.loading import load
 
@@ -263,9 +306,10 @@ def _one_model(argument: str | None, flag: str | None, default: str) -> str:
     return next(each for each in (argument, flag, default) if each is not None)
 
 
-def _name_newest(chosen: str | None) -> None:
-    if chosen is None:
-        log.info("Using the default model, %s. For the newest, add --model %s.", FIRST_MODEL, NEWEST_KICK)
+def _name_newest(chosen: str | None, default: str = FIRST_MODEL) -> None:
+    newest = NEWEST_KIT if default == SECOND_KIT else NEWEST_KICK
+    if chosen is None and default != newest:
+        log.info("Using the default model, %s. For the newest, add --model %s.", default, newest)
 
 
 def _assignments(texts: Iterable[str] | None) -> dict[str, str]:
@@ -275,6 +319,16 @@ def _assignments(texts: Iterable[str] | None) -> dict[str, str]:
         if not equals:
             raise KickdistError(f"--control takes NAME=VALUE, not {text!r}.")
     return values
+
+
+def _rolls(texts: Iterable[str]) -> dict[str, int]:
+    """A pad that is named twice is rolled twice."""
+    rolls: Counter[str] = Counter()
+    for text in texts:
+        if not (match := re.fullmatch(r"([^=]+)(?:=(\d{1,10}))?", text)):
+            raise KickdistError(f"--roll takes a pad and any whole number, as in snare=2, not {text!r}.")
+        rolls[match[1]] += int(match[2] or 1)
+    return rolls
 
 
 def _write_all(paths: Iterable[Path], n: int) -> str:

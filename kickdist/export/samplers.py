@@ -2,21 +2,33 @@
 
 import gzip
 import io
+import os
 import tarfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from statistics import mean
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from kickdist import __version__
+from kickdist.audio import RATE
 from kickdist.data.drums import HATS
 from kickdist.errors import KickdistError
-from kickdist.export.kit import FIRST_KEY, Hit, Pad, place
+from kickdist.export.casting import FIRST_KEY, cast
+from kickdist.export.kit import Hit, Pad, Recorder, place
 from kickdist.export.names import Pattern, plain
+from kickdist.export.writing import check_target, write_files
+from kickdist.files import expanded
+from kickdist.inference.model import Model
+from kickdist.inference.roles import ROLES, roles_of
 from kickdist.metrics.notes import midi_number, note_hz
 
 SAMPLES, EXTRAS, HELD = "samples", "extras", "bass"
 """The folders of the hits, of their stems and patches, and of the hits that hold."""
 LEVELS_DB = {"clap": -3, "tom": -2, "perc": -5, "cymbal": -8} | dict.fromkeys(HATS, -8)
 """Every file peaks at -1 dBFS, so these give a first mix."""
+HEADROOM_DB = 4
+"""Of a balanced kit, so that a quiet sound can be raised without clipping."""
 CHOKE_GROUP = 1
 BASS_KEYS = (12, 72)
 BASS_RELEASE_SECONDS = 0.06
@@ -24,6 +36,34 @@ BASS_RELEASE_SECONDS = 0.06
 Placed = Mapping[int, Pad]
 Names = Mapping[tuple[int, Hit], str]
 """By key and hit."""
+
+
+def write_kit(
+    model: Model,
+    folder: str | os.PathLike[str],
+    seed: int = 0,
+    *,
+    rolls: Mapping[str, int] | None = None,
+    name: str | None = None,
+    bass: bool = False,
+    layers: int = 3,
+    round_robins: int = 3,
+    rate: int = RATE,
+    bits: int = 24,
+    overwrite: bool = False,
+    names: str | None = None,
+    **options: Any,
+) -> list[Path]:
+    """Write what `kickdist kit` writes, and give the paths of its SFZ and Hydrogen files.
+
+    `rolls`, such as `{"snare": 1}`, gives those pads other sounds. `options` are those of `Model.generate`.
+    """
+    check_target(out := expanded(folder), bits)
+    recorder = Recorder(layers, round_robins, bits, rate)
+    pads = [recorder.pad(model, *part) for part in cast(model, model.request(seed, **options), bass, rolls)]
+    files = kit_files(name or f"{model.name}-{seed}", pads, bass, names)
+    write_files(out, files, overwrite)
+    return [out / path for path in files if "/" not in path]
 
 
 def kit_files(
@@ -62,6 +102,15 @@ def _flat(path: str) -> str:
     return path.replace("/", "-")
 
 
+def _volume_db(pad: Pad) -> float:
+    """A pad of known loudness becomes as loud as a typical real drum of its role would be in the mix."""
+    level = LEVELS_DB.get(pad.drum or "", 0)
+    if pad.lufs is None:
+        return level
+    typical = mean(ROLES[role].lufs for role in roles_of(pad.name) or ROLES)
+    return min(0, round(level + typical - pad.lufs - HEADROOM_DB, 1))
+
+
 def _sfz(title: str, lines: Iterable[str], folder: str = SAMPLES) -> bytes:
     header = f"// {title}, made by kickdist {__version__}", f"<control> default_path={folder}/"
     return "\n".join([*header, *lines, ""]).encode()
@@ -71,7 +120,7 @@ def _drum_regions(placed: Placed, paths: Names) -> Iterator[str]:
     yield "<global> loop_mode=one_shot"
     for key, pad in placed.items():
         choke = f" group={CHOKE_GROUP} off_by={CHOKE_GROUP}" * (pad.drum in HATS)
-        yield f"\n<group> key={key} volume={LEVELS_DB.get(pad.drum or '', 0)}{choke} seq_length={pad.robins}"
+        yield f"\n<group> key={key} volume={_volume_db(pad):g}{choke} seq_length={pad.robins}"
         yield from (f"{_region(pad, hit)} sample={paths[key, hit]}" for hit in pad.hits)
 
 
@@ -125,7 +174,7 @@ def _hydrogen_xml(name: str, placed: Placed, paths: Names) -> bytes:
     _fill(SubElement(SubElement(kit, "componentList"), "drumkitComponent"), id=0, name="Main", volume=1)
     instruments = SubElement(kit, "instrumentList")
     for number, (key, pad) in enumerate(placed.items()):
-        drum, volume = SubElement(instruments, "instrument"), 10 ** (LEVELS_DB.get(pad.drum or "", 0) / 20)
+        drum, volume = SubElement(instruments, "instrument"), 10 ** (_volume_db(pad) / 20)
         _fill(drum, id=number, name=pad.name, volume=round(volume, 3), isMuted="false", isSoloed="false")
         _fill(drum, pan=0, pitchOffset=0, randomPitchFactor=0, gain=1, applyVelocity="true")
         _fill(drum, filterActive="false", filterCutoff=1, filterResonance=0)

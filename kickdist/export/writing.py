@@ -152,6 +152,8 @@ def tags(model: Model, sound: Sound, **facts: object) -> dict[str, str]:
         "controls": dict(request.controls),
         "rate": int(request.rate),
     }
+    if request.by_role:
+        recipe["by_role"] = True
     if request.edits:
         recipe["edits"] = dict(request.edits)
     if request.source:  # Its code is too long for a tag.

@@ -20,7 +20,7 @@ from kickdist.inference import NEWEST_KIT
 from kickdist.inference.latent.controls import LatentControls, class_names
 from kickdist.inference.latent.point import Latent, from_other_weights
 from kickdist.inference.request import Request, control_meant, control_named
-from kickdist.inference.selection import Sound, select
+from kickdist.inference.selection import Sound, cost_for, select
 from kickdist.instrument.edits import checked
 from kickdist.instrument.finishing import trim
 from kickdist.instrument.patch import Patch
@@ -34,6 +34,8 @@ log = logging.getLogger(__name__)
 PEAK_DB = -1.0
 MOST_RIVALS = 2**14
 """Seeds that are tried for candidates of one class."""
+ROLES_FORMAT = 3
+"""Models with a config of an earlier format have users who rely on their kits and their best-of."""
 
 
 _NOT_GIVEN: Any = object()
@@ -145,6 +147,7 @@ class Engine:
         source: Latent | None = None,
         amount: float = 0.0,
         extras: Iterable[str] = (),
+        by_role: bool = False,
         **edits: float | str | None,
     ) -> Request:
         """Check the options for one sound, and fill in the controls' defaults."""
@@ -157,7 +160,9 @@ class Engine:
                 values[control.name] = control.parse(value)
         note = source.note if note is None and source else note
         source = source and self.own(source)
-        return Request(seed, note, best_of, values, rate, source, amount, checked(edits), frozenset(extras))
+        return Request(
+            seed, note, best_of, values, rate, source, amount, checked(edits), frozenset(extras), by_role
+        )
 
     def control(self, name: str) -> Control:
         """By its name or else its label, in any letter case."""
@@ -166,6 +171,10 @@ class Engine:
     def moves_note(self, request: Request) -> bool:
         """Whether its note moves only the pitch. Otherwise the sound is played faster or slower."""
         return request.note is not None and (self.player.keeps_length or "length" in request.edits)
+
+    def goes_by_role(self, request: Request) -> bool:
+        """Whether real drums' measures choose a kit's pads, and the best of other drums than kicks."""
+        return request.by_role or self.config.format_version >= ROLES_FORMAT
 
     def _require_drum(self, name: str) -> None:
         if not same_drum(name, [self.drum or ""]):
@@ -228,8 +237,9 @@ class Engine:
 
     def finish(self, request: Request, raw: Audio) -> Sound:
         """The best of the candidates that `render` gave, ready for use."""
-        seeds = self.candidates(request)
-        sound = replace(select(request, raw, seeds), drum=self.class_of(request))
+        seeds, drum = self.candidates(request), self.class_of(request)
+        cost = cost_for(drum, raw) if request.best_of > 1 and self.goes_by_role(request) else None
+        sound = replace(select(request, raw, seeds, cost), drum=drum)
         if self.player.trimmed:
             trimmed = trim(sound.audio, request.rate)
             sound = replace(sound, audio=fit_length(trimmed, len(sound.audio)), end=len(trimmed))

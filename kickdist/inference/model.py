@@ -35,6 +35,7 @@ class Model(Engine):
         *,
         note: str | None = None,
         best_of: int = 1,
+        by_role: bool = False,
         controls: ControlValues | None = None,
         rate: int = RATE,
         **edits: Any,
@@ -42,8 +43,11 @@ class Model(Engine):
         """`n` finished sounds as float32 [n, samples]. Sound i is the sound of `seed + i`, bit for bit.
 
         `edits` are those of `Patch.edit`. With a width, it gives [n, samples, 2].
+        With `by_role`, a model of release 0.1 or 0.2 ranks only kicks by Q, as newer ones always do.
         """
-        first = self.request(seed, note=note, best_of=best_of, controls=controls, rate=rate, **edits)
+        first = self.request(
+            seed, note=note, best_of=best_of, by_role=by_role, controls=controls, rate=rate, **edits
+        )
         return np.stack([sound.audio for sound in self.sounds(first, n)])
 
     def patch(

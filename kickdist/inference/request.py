@@ -41,6 +41,8 @@ class Request:
     """All but the note. Those that would change nothing are dropped, so they cost nothing."""
     extras: frozenset[str] = frozenset()
     """Those of `EXTRAS` that are wanted beside the sound."""
+    by_role: bool = False
+    """Asks a model of release 0.1 or 0.2 to choose among candidates as newer ones always do."""
 
     def __post_init__(self) -> None:
         vars(self).update(edits=effective(self.edits))

@@ -1,11 +1,14 @@
 """From the raw candidates for a request to its one finished sound."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from kickdist.audio import RATE, Audio
 from kickdist.audio.sampler import SustainLoop
 from kickdist.inference.request import Request
+from kickdist.inference.roles import ROLES, measure, misfit, roles_of
 from kickdist.instrument.finishing import at_rate, finish
 from kickdist.instrument.patch import Patch
 from kickdist.instrument.tuning import tuning
@@ -16,6 +19,10 @@ INAUDIBLE_DB = -80.0
 """Artefacts below this level cost nothing."""
 Q_PER_DB = 0.02
 """Hiss at -55 dB costs 0.5, about the gap in Q between a typical real kick and a poor one."""
+HIGHEST_KICK_HZ = 200
+"""Sounds of an unknown drum count as kicks if most are centred below this."""
+
+Cost = Callable[[Audio], float]
 
 
 @dataclass(frozen=True)
@@ -41,14 +48,26 @@ class Sound:
     """Only if the request has edits or extras."""
 
 
-def select(request: Request, raw: Audio, seeds: Sequence[int] = ()) -> Sound:
-    """Finish and tune `raw`, one row for each of `seeds` or the request's candidates, and keep the best."""
+def select(request: Request, raw: Audio, seeds: Sequence[int] = (), cost: Cost | None = None) -> Sound:
+    """Finish and tune `raw`, one row for each of `seeds` or the request's candidates, and keep the best.
+
+    That is the one with the lowest `cost`, or else with the fewest `flaws`.
+    """
     sounds = (_prepare(request, *each) for each in zip(seeds or request.candidates, raw, strict=True))
     if request.best_of == 1:
         best = next(sounds)
     else:
-        best = min(sounds, key=lambda sound: (sound.missed_note, flaws(sound.audio)))
+        best = min(sounds, key=lambda sound: (sound.missed_note, (cost or flaws)(sound.audio)))
     return replace(best, audio=at_rate(best.audio, request.rate))
+
+
+def cost_for(drum: str | None, raw: Audio) -> Cost:
+    """What ranks the candidates `raw`. Q describes kicks, so other drums go by real ones of their kind."""
+    if roles := roles_of(drum or ""):
+        is_kick = roles == ["kick"]
+    else:
+        is_kick = 2 ** np.median([measure(finish(each)).centre for each in raw]) < HIGHEST_KICK_HZ
+    return flaws if is_kick else lambda audio: misfit(measure(audio), roles or list(ROLES))
 
 
 def flaws(audio: Audio) -> float:

@@ -102,7 +102,9 @@ def first_request(model: Model, order: Order, inherited: ControlValues | None = 
     seed = random_seed() if order.seed is None else order.seed
     if seed + order.count - 1 > MAX_SEED:
         raise Refusal(422, f"{order.count} sounds from seed {seed} pass the last seed, {MAX_SEED}.", "seed")
-    return replace(checked_request(model, order, inherited), seed=seed, best_of=order.best_of)
+    return replace(
+        checked_request(model, order, inherited), seed=seed, best_of=order.best_of, by_role=order.by_role
+    )
 
 
 def checked_request(model: Model, order: Order | Morph, inherited: ControlValues | None = None) -> Request:

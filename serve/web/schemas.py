@@ -6,7 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 from pydantic_core import PydanticCustomError
 
 from kickdist.audio import RATE
-from kickdist.export.kit import MOST_HITS, MOST_PADS
+from kickdist.export.casting import MOST_PADS
+from kickdist.export.kit import MOST_HITS
 from kickdist.inference.request import MAX_SEED, NOTE_RANGE, RATE_RANGE
 from kickdist.instrument.edits import EDITS, EXTRAS, Edit
 from serve.backend import Upload
@@ -21,6 +22,9 @@ MAX_JSON_BYTES = 128_000
 
 Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 Controls = Annotated[dict[str, float | str], Field(description="Values for the model's controls, by name.")]
+ByRole = Annotated[
+    bool, Field(description="With a model from before 0.3, choose each drum for its role, as newer ones do.")
+]
 
 
 class Strict(BaseModel):
@@ -103,6 +107,7 @@ class Order(Rendering):
     )
     count: int = Field(1, ge=1, le=MAX_COUNT, description="One sound gives a WAV file, and more give a zip.")
     best_of: int = Field(1, ge=1, le=MAX_BEST_OF, description="Candidates for each sound.")
+    by_role: ByRole = False
 
 
 class Variation(Order):
@@ -161,7 +166,7 @@ class KitOrder(Rendering):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"seed": 42}]})
 
-    seed: Seed | None = Field(None, description="Of the first pad. Random if not given.")
+    seed: Seed | None = Field(None, description="Decides every pad. Random if not given.")
     name: str | None = Field(None, max_length=200)
     pads: list[KitPad] | None = Field(
         None, min_length=1, max_length=MOST_PADS, description="By default, pads for each class of the model."
@@ -169,6 +174,10 @@ class KitOrder(Rendering):
     velocity_layers: int = Field(3, ge=1, le=MOST_HITS)
     round_robins: int = Field(3, ge=1, le=MOST_HITS)
     bass: bool = Field(False, description="Also spread the tuned kick over the keyboard.")
+    by_role: ByRole = False
+    rolls: dict[str, Seed] = Field(
+        {}, description="Other sounds for the pads with these keys or names. Each number is one sound."
+    )
 
 
 class Inversion(OfModel):

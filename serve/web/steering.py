@@ -9,8 +9,8 @@ from fastapi import APIRouter, Request, Response
 from kickdist.audio import RATE
 from kickdist.controls import ControlValues
 from kickdist.errors import known
+from kickdist.export.casting import cast
 from kickdist.export.kit import Recorder
-from kickdist.export.kit import requests as kit_requests
 from kickdist.export.names import numbered, plain
 from kickdist.export.samplers import kit_files
 from kickdist.inference.latent.point import Latent
@@ -83,6 +83,10 @@ async def kit(request: Request, service: Admitted) -> Response:
     order = await read_order(request, KitOrder)
     with blaming("model"):
         model = service.catalogue.get(order.model)
+    if order.rolls and (order.pads or order.seed is None):
+        raise Refusal(
+            422, "rolls needs the seed of the kit whose other pads are to stay, and no pads.", "rolls"
+        )
     first = first_request(model, as_order(order).model_copy(update={"rate": RATE}))
     record = Recorder(order.velocity_layers, order.round_robins, order.bits, order.rate).pad
     with service.inverting():
@@ -90,9 +94,10 @@ async def kit(request: Request, service: Admitted) -> Response:
             _pad(service, model, f"pads.{index}", pad, order) for index, pad in enumerate(order.pads or ())
         ]
         if not planned:
-            requests = await service.backend.run(model, "model", kit_requests, first, order.bass)
-            planned = [(model, each, None) for each in requests]
-        _check_size(order, [(maker, each) for maker, each, _ in planned])
+            blamed = "rolls" if order.rolls else "model"
+            parts = await service.backend.run(model, blamed, cast, first, order.bass, order.rolls)
+            planned = [(model, *part) for part in parts]
+        _check_size(order, [(maker, each) for maker, each, *_ in planned])
         pads = [await service.backend.run(maker, "model", record, *rest) for maker, *rest in planned]
     name = plain(order.name or f"{model.name}-{first.seed}")
     with blaming("bass"):
@@ -139,13 +144,14 @@ def _model(service: Service, name: str | None) -> Model:
 
 def _pad(
     service: Service, model: Model, field: str, pad: KitPad, kit: KitOrder
-) -> tuple[Model, SoundRequest, str | None]:
+) -> tuple[Model, SoundRequest, str | None, int | None]:
+    by_role = model.goes_by_role(model.request(0, by_role=kit.by_role))  # so that all pads are balanced
     with blaming(f"{field}.model"):
         model = service.catalogue.get(pad.model or model.name)
     edits = edits_of(pad, f"{field}.", kit)
     with blaming(f"{field}.note"):
         request = replace(_request(model, field, pad), note=pad.note, edits=edits, extras=extras_of(kit))
-    return model, request, pad.name
+    return model, replace(request, by_role=by_role), pad.name, None
 
 
 def _check_size(order: KitOrder, pads: list[tuple[Model, SoundRequest]]) -> None:

@@ -18,7 +18,8 @@ from kickdist.audio import RATE
 from kickdist.audio.decoding import decode
 from kickdist.audio.shaping import fit_length
 from kickdist.cli.generate import kit as write_kit
-from kickdist.export.kit import Hit, Pad, Recorder, requests
+from kickdist.export.casting import requests
+from kickdist.export.kit import Hit, Pad, Recorder
 from kickdist.export.samplers import kit_files
 from kickdist.metrics.notes import midi_number
 from kickdist.metrics.pitch import settled_pitch

@@ -78,6 +78,19 @@ def test_without_a_model_the_first_is_used_and_the_newest_is_named(cli, files, t
         assert file.title.startswith("kick seed")
 
 
+@pytest.mark.parametrize(
+    ("command", "kept", "newest"), [("kit", "kit-2", "KIT"), ("reshape", "kick-2", "KICK")]
+)
+def test_a_newer_model_is_named_but_is_not_the_default(
+    cli, files, tmp_path, monkeypatch, command, kept, newest
+):
+    monkeypatch.setattr(f"kickdist.cli.generate.NEWEST_{newest}", "newer")
+    brief = ("--layers", 1, "--round-robins", 1) if command == "kit" else (files[0], "--no-refine", "-n", 1)
+    assert cli(command, *brief, "--seed", 0, "--out", tmp_path / "out").err.count("--model newer") == 1
+    with soundfile.SoundFile(min((tmp_path / "out").rglob("*.wav"))) as file:
+        assert file.title.startswith(f"{kept} seed")
+
+
 @pytest.mark.parametrize("command", ["generate", "vary", "reshape", "morph", "kit"])
 def test_every_command_prints_the_frequency_of_its_note(cli, files, tmp_path, command):
     arguments = {

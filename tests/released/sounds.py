@@ -16,7 +16,8 @@ import numpy as np
 import soundfile
 
 import kickdist
-from kickdist.export.kit import Recorder, requests
+from kickdist.export.casting import cast
+from kickdist.export.kit import Recorder
 
 FOLDER = Path(__file__).with_name("sounds")
 RATE = 44100
@@ -74,8 +75,8 @@ def file(model):
 
 def pads(model):
     """The softest layer's second round robin, which is furthest from the seed's own sound, of three pads."""
-    recorder, asked = Recorder(layers=2, robins=2), requests(model, model.request(20), bass=True)
-    hits = [recorder.pad(model, each).hits[1] for each in asked[:: -(-len(asked) // 3)]]
+    recorder, asked = Recorder(layers=2, robins=2), cast(model, model.request(20), bass=True)
+    hits = [recorder.pad(model, *each).hits[1] for each in asked[:: -(-len(asked) // 3)]]
     sounds = [soundfile.read(io.BytesIO(hit.wav))[0] for hit in hits]
     return [np.pad(sound, (0, model.length - len(sound))) for sound in sounds]
 

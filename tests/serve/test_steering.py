@@ -206,6 +206,23 @@ def test_reshape_gives_what_python_gives_at_the_files_own_rate(bundled, kick):
     assert refusal(bundled.post("/v1/reshape", json={"source": {"seed": 1}})) == (422, "source")
 
 
+def test_a_kit_by_role_with_a_rolled_pad_is_the_commands(bundled, cli, tmp_path):
+    order = {
+        "model": "kit",
+        "seed": 2,
+        "velocity_layers": 1,
+        "round_robins": 1,
+        "controls": {"class": "snare"},
+    }
+    made = bundled.post("/v1/kit", json=order | {"by_role": True, "rolls": {"40": 2}}).raise_for_status()
+    flags = ("--layers", 1, "--round-robins", 1, "--control", "class=snare", "--by-role")
+    cli("kit", "kit", "--seed", 2, *flags, "--roll", 40, "--roll", 40, "--out", tmp_path)
+    with zipfile.ZipFile(io.BytesIO(made.content)) as kit:
+        assert all(kit.read(name) == (tmp_path / name).read_bytes() for name in kit.namelist())
+    for wrong in ({"rolls": {"gong": 1}}, {"rolls": {"40": 1}, "seed": None}):
+        assert refusal(bundled.post("/v1/kit", json=order | wrong)) == (422, "rolls")
+
+
 def test_a_kit_is_the_commands_or_is_made_of_the_pads_given(bundled, cli, tmp_path):
     def kit(**order):
         response = bundled.post("/v1/kit", json={"seed": 2, "velocity_layers": 1, "round_robins": 1} | order)
