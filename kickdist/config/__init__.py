@@ -155,8 +155,8 @@ class LatentSettings(Settings):
     """Generated sounds that the latent controls are fitted to when a run ends; 0 leaves them out."""
     faders: int = Field(5, ge=0, le=16)
     """Principal directions that become controls: those with the clearest effects."""
-    pitch_fader: bool = False
-    """Make one of the faders change the pitch, even if other effects are clearer."""
+    traits: tuple[Literal["pitch", "length"], ...] = ()
+    """Each gets a further fader, unless one of those already changes it."""
     layer_faders: bool = False
     """Offer each fader for each layer as well."""
     timbre: bool = True

@@ -141,7 +141,7 @@ def test_a_run_learns_harmonics_and_another_starts_from_it_at_another_length(tmp
         tiny(
             tmp_path / "a",
             data,
-            **HARMONIC | short | {"latent.pitch_fader": True, "latent.sounds": 16, "latent.faders": 1},
+            **HARMONIC | short | {"latent.traits": ["pitch"], "latent.sounds": 16, "latent.faders": 1},
         )
     )
     model = kickdist.load(first)

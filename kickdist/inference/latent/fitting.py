@@ -209,18 +209,18 @@ def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Spa
     def changes(move: np.ndarray) -> np.ndarray:
         return (measure(PROBE_STEP * move) - measure(-PROBE_STEP * move)) / spreads
 
-    effects, principal = np.stack([changes(axis) for axis in axes]), len(axes)
+    effects = np.stack([changes(axis) for axis in axes])
     chosen = choose_faders(effects, settings.faders)
     labelled = {each.trait for each in chosen}
     if len(labelled) < len(chosen):  # no single axis changes another trait dependably, but a mix may
         mixes = axis_mixes(effects[..., [trait not in labelled for trait in TRAITS]]) @ axes
         axes, effects = np.concatenate([axes, mixes]), np.stack([*effects, *map(changes, mixes)])
         chosen = choose_faders(effects, settings.faders)
-    if settings.pitch_fader and all(each.trait != "pitch" for each in chosen):
-        pitch = TRAITS.index("pitch")
-        for mix in axis_mixes(effects[:principal, :, [pitch]]) @ axes[:principal]:
-            chosen[-1] = FaderAxis(len(axes), "pitch", 1, float((changes(mix)[:, pitch] > 0).mean()))
-            axes = np.vstack([axes, mix])
+    if missing := [trait for trait in settings.traits if all(each.trait != trait for each in chosen)]:
+        for trait, move in zip(missing, _trait_moves(sample, missing), strict=True):
+            rises = changes(move)[:, TRAITS.index(trait)] > 0
+            chosen.append(FaderAxis(len(axes), trait, 1, float(rises.mean())))
+            axes = np.vstack([axes, move])
     faders = [Fader(f"fader{number}", each.trait, each.agreement) for number, each in enumerate(chosen, 1)]
     moves = [each.sign * axes[each.axis] for each in chosen]
     layers = sample.synth.layers
@@ -231,6 +231,15 @@ def _with_faders(space: Space, sample: _Sample, settings: LatentSettings) -> Spa
             faders.append(Fader(f"{fader.name}.{layer}", part.trait, part.agreement, layer))
             moves.append(part.sign * move)
     return replace(space, faders=tuple(faders), fader_moves=np.stack(moves))
+
+
+def _trait_moves(sample: _Sample, names: Sequence[str]) -> np.ndarray:
+    """[names, size]: how styles differ, for one standard deviation more of each trait by regression."""
+    styles = sample.styles[: max(round(TIMBRE_SHARE * len(sample.styles)), 2 * sample.labels.max() + 2)]
+    measured = np.concatenate([traits(each[:, :PROBE_SAMPLES]) for each in sample.sounds(styles)])
+    offsets, wanted = sample.within_class(styles), measured[:, [TRAITS.index(name) for name in names]]
+    readings = offsets @ _reading(offsets, sample.within_class(wanted)).T
+    return ((readings / (readings.std(0) + 1e-9)).T @ offsets / len(offsets)).astype(np.float32)
 
 
 def axis_mixes(changes: np.ndarray) -> np.ndarray:
