@@ -8,10 +8,10 @@ INSTALL = $(BIN)/pip install $$($(BIN)/pip list --format freeze | grep '^torch==
 
 install: .venv/.installed
 
-# Trains for a minute, from kick-2 on synthetic kicks. Running it again resumes, and writes the same kicks.
+# Trains for a minute, from kick-3 on synthetic kicks. Running it again resumes, and writes the same kicks.
 demo: .venv/.installed
-	$(BIN)/kickdist train --from kick-2 --out runs/demo-2 --minutes 1
-	$(BIN)/kickdist generate runs/demo-2 --seed 0 --best-of 4 --out out/demo --overwrite
+	$(BIN)/kickdist train --from kick-3 --out runs/demo-3 --minutes 1
+	$(BIN)/kickdist generate runs/demo-3 --seed 0 --best-of 4 --out out/demo --overwrite
 
 test: .venv/.installed-dev
 	$(PYTEST) -m 'not cluster'

@@ -161,6 +161,8 @@ class LatentSettings(Settings):
     """Offer each fader for each layer as well."""
     timbre: bool = True
     """Fit a knob for each timbral feature, unless the model has its own."""
+    distortion: NonNegativeFloat = 0.0
+    """How far the hardness knob also raises a pitched drum's harmonics, beside its measured hardness."""
     refinement_steps: NonNegativeInt = 40
     """Steps of optimisation that improve on the encoder's guess when a sound is inverted."""
 

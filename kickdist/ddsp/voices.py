@@ -77,7 +77,7 @@ class Voices(Head):
         pitch_hz, level, phase = self.fundamental(sub)
 
         with self.xp.learning(stage >= 1):
-            others, overtones = [self.partials(body)], self.overtones and self.overtones(body)
+            others, overtones = [self.partials(body)], self.overtones(body) if self.overtones else None
             if not self.overtones:
                 second_level = level * self.xp.tanh(self.harmonic(body)) / 2
                 others.insert(0, (2 * pitch_hz, second_level, 2 * phase + self.harmonic_phase(body)))
@@ -95,7 +95,7 @@ class Voices(Head):
             pitch_hz=self.xp.concatenate([pitch_hz, *pitches], 1),
             level=self.xp.concatenate([level, *(each * body_weight for each in levels)], 1),
             phase=self.xp.concatenate([phase, *phases], 1),
-            harmonics=overtones * body_weight if self.overtones else None,
+            harmonics=None if overtones is None else overtones * body_weight,
             gate=self.gate(sub) * self.ends,
             drive=0.5 * self.xp.exp(drive * body_weight),
             click=click * attack_weight,

@@ -1,6 +1,6 @@
 """From a stored model to finished sounds."""
 
-NEWEST_KICK, NEWEST_KIT = "kick-2", "kit-2"
+NEWEST_KICK, NEWEST_KIT = "kick-3", "kit-3"
 """The bundled models that the studio's page opens with and trains from, and that messages advise."""
 FIRST_MODEL = "kick"
 """Where no model is named, the commands of release 0.1 and the service use this, as scripts expect."""

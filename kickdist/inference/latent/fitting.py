@@ -40,6 +40,7 @@ TIMBRE_SHARE = 0.5
 """Of the sounds, for the slow timbral features."""
 SOUNDS_PER_PROBE = 16
 """Faders are tried on one sound in so many."""
+BODY_SECONDS = np.linspace(0.05, 0.25, 5)
 PROBE_STEP = 1.0
 PROBE_SAMPLES = 2**16
 """A fader's effect shows in the first 1.5 s, and measuring a long silence after that takes time."""
@@ -118,7 +119,11 @@ def fit_controls(synth: LatentSynth, settings: LatentSettings) -> LatentControls
         embeddings += list(embed(sounds)) if needs_encoder else []
         features += [_timbre(sound) for sound in sounds[: timbre_count - len(features)]]
     if needs_knobs:
-        space = _with_knobs(space, sample, np.array(features))
+        measured = np.array(features)
+        if settings.distortion and len(centres) == 1:
+            hardness, overtones = measured[:, FEATURES.index("hardness")], _overtones(sample, len(measured))
+            hardness += settings.distortion * hardness.std() * overtones / (overtones.std() + 1e-3)
+        space = _with_knobs(space, sample, measured)
     if settings.faders:
         space = _with_faders(space, sample, settings)
     if not needs_encoder:
@@ -177,6 +182,16 @@ def _class_means(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def _timbre(sound: Audio) -> Sequence[float]:
     return timbre(sound) if sound.any() else [0.0] * len(FEATURES)
+
+
+def _overtones(sample: _Sample, count: int) -> np.ndarray:
+    """[count]: how strong each patch's harmonics are after the attack. The higher ones count for more."""
+    styles, strengths = torch.tensor(sample.styles[:count], device=sample.synth.device), np.zeros(count)
+    for row, style in enumerate(styles.unflatten(1, (len(sample.synth.layers), -1))):
+        if (patch := sample.synth.patch(style, 0, {})) and patch.harmonics and patch.gate_db:
+            levels = patch.harmonics.level_db.at(BODY_SECONDS) * patch.gate_db.at(BODY_SECONDS)
+            strengths[row] = np.log1p(np.arange(len(levels)) @ np.square(levels).mean(1))
+    return strengths
 
 
 def _reading(offsets: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -79,6 +79,7 @@ _HARMONIC: dict[str, Any] = {
     "optimiser.generator_lr": 2.5e-3,  # at 4e-3, the pitch jitters ever more after some 3,000 steps
     "schedule.cooldown": 0.8,
     "variants.pitch_semitones": 1.0,
+    "latent.distortion": 1.5,
     "latent.traits": ("pitch", "length"),
 }
 SIZES = {size: settings | _HARMONIC for size, settings in OUTLINED_SIZES.items()}
