@@ -18,10 +18,10 @@ from kickdist.ddsp.banded import Banded
 from kickdist.ddsp.layout import AIR_BANDS, BLOCK, Layout
 from kickdist.ddsp.patches import Patches
 from kickdist.instrument.noise import NOISE_CENTRES_HZ, NOISE_OFFSETS, plain_noise
+from kickdist.instrument.tone import ALIAS_FADE
 from kickdist.nn.layers import ConstantBuffers
 
 STRETCHES = 4
-TABLE = 4096
 
 
 def on_host(settings: Any) -> Any:
@@ -168,11 +168,13 @@ class Instrument(ConstantBuffers):
         return functional.pad(sound, (0, self.layout.span - len(sound)))
 
     def _overtones(self, patch: Patches, row: int, angle: Tensor) -> Tensor:
-        """From a wavetable for each control point. Unlike the player, it keeps harmonics above 22 kHz."""
+        """As in training, no gradient reaches the pitch through them."""
         assert patch.harmonics is not None
-        sines, cosines = patch.harmonics[row].mT
-        tables = torch.fft.irfft(functional.pad(torch.complex(cosines, -sines), (2, 0)), TABLE) * (TABLE / 2)
-        place = angle.flatten() * (TABLE / (2 * np.pi))
-        below, above = (tables.T[(place.floor().long() + step) % TABLE] for step in (0, 1))
-        waves = torch.lerp(below, above, place.remainder(1)[:, None])
-        return (waves * self.harmonic_curve[: len(place)]).sum(1).view_as(angle)
+        blocks, (first, last) = len(angle), ALIAS_FADE
+        numbers = torch.arange(2, self.layout.harmonics + 1, device=angle.device)
+        speed = self.curve(patch.pitch_hz[row, :1].detach(), blocks).view(-1, 1) / RATE
+        heard = (last - speed * numbers).div_(last - first).clamp_(0, 1)
+        angles = angle.reshape(-1, 1).remainder(2 * np.pi) * numbers
+        sines, cosines = patch.harmonics[row]
+        waves = angles.sin().mul_(heard) @ sines + angles.cos_().mul_(heard) @ cosines
+        return (waves * self.harmonic_curve[: len(waves)]).sum(1).view_as(angle)

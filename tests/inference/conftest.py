@@ -40,6 +40,7 @@ def save(tmp_path):
 
     def save(preset="wavegan-eta", classes=(), edit=lambda synth: None):
         config = resolve({"preset": preset, "size": "tiny", "out": "/mine", "data": {"folder": "/mine"}})
+        torch.manual_seed(0)  # or the weights would depend on the tests before
         synth = system_of(preset).synth(config, classes)
         with torch.no_grad():
             edit(synth)

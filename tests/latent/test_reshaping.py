@@ -184,7 +184,7 @@ def test_a_loop_of_hits_is_refused_in_one_message(reshape_case, model):
 def test_a_long_808_stays_whole(reshape_case, shared):
     result = reshape_case(min((shared / "cases/808s").glob("*.wav")), "-n", 1)
     assert result.written[0].channels.shape == result.source.channels.shape
-    assert result.err.count("\n") == 1
+    assert [line.split()[0] for line in result.err.splitlines()] == ["Using", "Wrote"]  # and no warning
 
 
 @pytest.mark.parametrize("end", [14400, 24000], ids=["within", "to the end"])

@@ -58,7 +58,6 @@ def test_training_sees_the_harmonics_and_the_tail_that_are_played(seconds):
 def test_the_renderer_with_a_gradient_plays_the_same_harmonics():
     recipe = build_recipe(resolve(HARMONIC), ())
     patch = buzzing(recipe)
-    patch = replace(patch, pitch_hz=patch.pitch_hz.clamp(max=300))
     learnt = recipe.synth.play(replace(patch, level=patch.level.clone().requires_grad_()), SEEDS, PLAIN)
     torch.testing.assert_close(learnt, recipe.synth.play(patch, SEEDS, PLAIN), atol=5e-3, rtol=0)
 

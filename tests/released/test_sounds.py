@@ -48,7 +48,7 @@ def test_a_changed_tail_texture_or_sample_is_noticed_and_rounding_is_not(plain):
     now, then = plain
     time = np.arange(now.shape[1]) / RATE
     spectra, high = np.fft.rfft(now), np.fft.rfftfreq(len(time), 1 / RATE) > 4000
-    quieter_tail = now * np.where(time < time[-1] / 2, 1, 0.9)
+    quieter_tail = now * np.where(time < 0.37, 1, 0.9)
     other_noise = np.fft.irfft(np.where(high, 1j * spectra, spectra), len(time))
     one_click = now + 0.001 * (time == time[-100])
     for changed in (quieter_tail, other_noise, one_click):

@@ -136,7 +136,7 @@ def test_pages_need_no_key_and_tell_nothing_of_the_models(keyed):
     for path in ("/", "/docs", "/healthz", "/openapi.json"):
         assert keyed.get(path, headers={"Host": "kicks.example"}).status_code == 200
     document = keyed.get("/openapi.json")
-    assert "drive" not in document.text
+    assert "The drum." not in document.text  # of a control
     assert document.json()["paths"]["/v1/generate"]["post"]["security"] == [{"key": []}]
     assert "security" not in document.json()["paths"]["/healthz"]["get"]
 

@@ -1,6 +1,7 @@
 """Names with bytes that are not UTF-8, as old sample packs have them."""
 
 import json
+import logging
 import shutil
 import sys
 
@@ -20,6 +21,14 @@ from kickdist.training.report import write_report
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
 ODD = b"Ca\xf1a".decode(errors="surrogateescape")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _unlogged():
+    """pytest-xdist cannot send a captured log that holds such a name."""
+    logging.disable()
+    yield
+    logging.disable(logging.NOTSET)
 
 
 @pytest.fixture(scope="module")

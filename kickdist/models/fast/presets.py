@@ -76,7 +76,6 @@ _HARMONIC: dict[str, Any] = {
     "model.harmonics": 64,
     "model.outline_blur": 0.3,
     "objective.harmonic_weight": 30.0,
-    "optimiser.generator_lr": 2.5e-3,  # at 4e-3, the pitch jitters ever more after some 3,000 steps
     "schedule.cooldown": 0.8,
     "variants.pitch_semitones": 1.0,
     "latent.distortion": 1.5,

@@ -20,6 +20,8 @@ from kickdist.recipe import Batch, Step
 ONSET, ONSET_WEIGHT = 8, 1.0
 """The first samples are guided towards those of the real sound."""
 OVERDRIVE_WEIGHT = 1.0
+MOST_ACTIVITY, ACTIVITY_WEIGHT = 2.0, 0.5
+"""The RMS of a block's output. Left alone it grows tenfold, and each update then moves the sound as far."""
 
 
 class FastRecipe(InstrumentRecipe):
@@ -58,7 +60,8 @@ class FastRecipe(InstrumentRecipe):
 
     def _patch(self, step: Step, batch: Batch, labels: Tensor, outlines: Tensor) -> Patches:
         latents = torch.cat([batch.normal(self.config.model.latent_size), outlines], 1)
-        return self.generator(latents, labels, step.stage, step.alpha)
+        self._hidden = self.generator.hidden(latents, labels, step.stage)
+        return self.generator.voices(self._hidden, step.stage, step.alpha)
 
     def _guidance(
         self,
@@ -82,6 +85,8 @@ class FastRecipe(InstrumentRecipe):
             guide_loss = torch.where(real.log_pitch[:, 0] > 0, fundamental, guide_loss)
             losses["harmonic_loss"] = objective.harmonic_weight * (step.stage > 0), overtones.mean()
             losses["overdrive_loss"] = OVERDRIVE_WEIGHT, overdrive(patch).mean()
+            sizes = torch.stack(self._hidden[: step.stage + 1]).square().mean(2).sqrt()
+            losses["activity_loss"] = ACTIVITY_WEIGHT, (sizes - MOST_ACTIVITY).relu().square().sum(0).mean()
             # Otherwise a sound leaps to its full level, which is a click.
             losses["onset_loss"] = ONSET_WEIGHT, gaps[:, self.features.levels :][:, :ONSET].abs().mean()
         return losses | {"guide_loss": (objective.guide_weight, guide_loss.mean())}
