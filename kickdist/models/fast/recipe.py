@@ -1,5 +1,7 @@
 """How `fast` trains: each generated sound is told the outline of a real one, and is guided towards it."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -26,6 +28,7 @@ MOST_ACTIVITY, ACTIVITY_WEIGHT = 2.0, 0.5
 
 class FastRecipe(InstrumentRecipe):
     synth: FastSynth
+    generator: Any
 
     def __init__(self, config: FastConfig, synth: FastSynth) -> None:
         super().__init__(config, synth)
