@@ -11,7 +11,7 @@ from kickdist.training import checkpoints
 
 def test_safetensors_reads_what_is_written(tmp_path):
     grid = torch.arange(12.0).view(3, 4)
-    tensors = {str(dtype): grid[0, :3].to(dtype) for dtype in DTYPE_NAMES}
+    tensors = {name: grid[0, :3].to(getattr(torch, name)) for name in DTYPE_NAMES}
     tensors |= {
         "shared": grid,
         "turned": grid.T,
