@@ -130,7 +130,7 @@ class Instrument(ConstantBuffers):
 
     def __init__(self, layout: Layout) -> None:
         samples = np.arange(layout.span)
-        curve, seconds = layout.harmonic_curve, samples[: layout.harmonics and None] / RATE
+        curve, seconds = layout.harmonic_curve, (samples if layout.harmonics else samples[:0]) / RATE
         super().__init__(
             closing_window=layout.closing_window(samples),
             harmonic_curve=curve(seconds.clip(max=curve.knots[-1])).T,

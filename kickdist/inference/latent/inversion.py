@@ -1,6 +1,7 @@
 """From a sound to a style, in the ways that need torch."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import scipy
@@ -50,7 +51,7 @@ def refine(
 ) -> np.ndarray:
     """Move `style` along `axes` until it sounds more like `sound`. It never gets worse."""
     device = synth.device
-    features = InversionLoss().to(device)
+    features = _loss_on(device)
     start, moves, target = (torch.tensor(x, device=device) for x in (style, axes, sound[None]))
     target = features(target)
     offset = torch.zeros(len(axes), device=device, requires_grad=True)
@@ -106,6 +107,11 @@ class InversionLoss(ConstantBuffers):
             BASS_WEIGHT * (bass[..., :BASS_BINS] + FLOOR_POWER) ** 0.3,
         )
         return torch.cat([view.flatten(1) / view[0].numel() for view in views], 1)
+
+
+@cache
+def _loss_on(device: torch.device) -> InversionLoss:
+    return InversionLoss().to(device)
 
 
 def _mel_filters(bands: int, size: int) -> np.ndarray:
